@@ -7,10 +7,13 @@ returns their new states and which of them alarm; a path's state after its alarm
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .arrays import Bools, Floats, Ints
 
 ALARM = -1
+WORD = 64
+Words = NDArray[np.uint64]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,35 @@ class Automaton:
         return states, states == ALARM
 
 
+@dataclass(frozen=True, eq=False)
+class SlidingCount:
+    """Alarms when `count` of the last `length` samples exceed, without a table of the patterns.
+
+    A state is a row of words. Bit ``j`` of word ``i`` is the sample ``64 i + j`` before the latest.
+    """
+
+    region: Region
+    count: int
+    length: int
+
+    def start(self, paths: int) -> Words:
+        return np.zeros((paths, -(-self.length // WORD)), dtype=np.uint64)
+
+    def totals(self, states: Words) -> Ints:
+        """Return the number of exceedances in each path's window."""
+        return np.bitwise_count(states).sum(axis=-1, dtype=np.intp)
+
+    def advance(self, states: Words, exceeds: Bools | bool) -> tuple[Words, Bools]:
+        shifted = states << np.uint64(1)
+        shifted[:, 1:] |= states[:, :-1] >> np.uint64(WORD - 1)
+        shifted[:, 0] |= np.asarray(exceeds, dtype=np.uint64)
+        shifted[:, -1] &= np.uint64(2 ** ((self.length - 1) % WORD + 1) - 1)
+        return shifted, self.totals(shifted) >= self.count
+
+    def step(self, states: Words, samples: Floats) -> tuple[Words, Bools]:
+        return self.advance(states, self.region.exceeds(samples))
+
+
 @dataclass(frozen=True)
 class ReflectedSum:
     """One sum ``S = max(0, S + sign * r - drift)`` per sign; any above the limit alarms."""
@@ -90,4 +122,5 @@ class ReflectedSum:
         return states, np.asarray((states > self.limit).any(axis=-1))
 
 
-Logic = Automaton | ReflectedSum
+Counting = Automaton | SlidingCount
+Logic = Automaton | SlidingCount | ReflectedSum
