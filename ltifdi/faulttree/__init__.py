@@ -1,13 +1,13 @@
 """Fault trees that include the diagnosis, evaluated exactly."""
 
-from ._cut_sets import CutSets
-from ._errors import NodeLimitError
-from ._importance import Importance
-from ._nodes import Event, Gate, HouseEvent, at_least
-from ._requirement import Requirement
-from ._results import Simplification, TopEvent
-from ._thresholds import ThresholdChoice
-from ._tree import FaultTree
+from .cut_sets import CutSets
+from .errors import NodeLimitError
+from .importance import Importance
+from .nodes import Event, Gate, HouseEvent, at_least
+from .requirement import Requirement
+from .results import Simplification, TopEvent
+from .thresholds import ThresholdChoice
+from .tree import FaultTree
 
 __all__ = [
     "CutSets",

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ltifdi import AccuracyWarning
-from ltifdi.faulttree import Event, FaultTree, Gate, _fussell_vesely
+from ltifdi.faulttree import Event, FaultTree, Gate, fussell_vesely
 from tests.faulttree.oracles import (
     KINDS,
     chance,
@@ -101,7 +101,7 @@ def test_importance_of_an_impossible_top_is_refused():
 
 
 def test_fussell_vesely_beyond_its_work_limit_warns_and_fewer_events_help(monkeypatch):
-    monkeypatch.setattr(_fussell_vesely, "_MOST_UNION_STEPS", 100)
+    monkeypatch.setattr(fussell_vesely, "_MOST_UNION_STEPS", 100)
     with pytest.warns(AccuracyWarning, match="events="):
         measures = PAIRS.importance()
     assert math.isnan(measures.fussell_vesely["a3"])

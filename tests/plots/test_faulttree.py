@@ -8,7 +8,7 @@ import pytest
 from matplotlib.path import Path
 
 import ltifdi as fdi
-from ltifdi.plots.faulttree._layout import EVENT, lay_out
+from ltifdi.plots.faulttree.layout import EVENT, lay_out
 from tests.faulttree.oracles import KINDS
 from tests.faulttree.test_diagnosis import ORIGINAL, SWITCH_OVER
 from tests.faulttree.test_requirement import GRID, OPEN, duplex, gaussian

@@ -1,6 +1,6 @@
 """Drawings of fault trees, and plots of what they require of a test."""
 
-from ._requirement import requirement_plot, threshold_choice_plot
-from ._tree import fault_tree_plot
+from .requirement import requirement_plot, threshold_choice_plot
+from .tree import fault_tree_plot
 
 __all__ = ["fault_tree_plot", "requirement_plot", "threshold_choice_plot"]

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ...residuals import Residual
 from ...rules import Rule
-from .._files import FileError
+from ..files import FileError
 from ..runner.inputs import Inputs
 from ..runner.parts import build_rule
 from ..runner.residuals import model_residual

@@ -4,7 +4,7 @@ import shlex
 from argparse import Namespace
 from pathlib import Path
 
-from .._files import FileError
+from ..files import FileError
 from ..runner import StudyResult
 from ..runner.store import RESULTS_FILE, to_document, write_atomically
 from ..spec import template_text

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._checks import whole_number
-from .._files import FileError
+from ..files import FileError
 from ..report import draw_figures, render_report
 from ..runner import Design, StudyResult, Workforce, evaluate
 from ..runner.evaluate import count_steps

@@ -1,5 +1,5 @@
 """Flight logs from CSV and TSV files."""
 
-from ._read import read_log
+from .read import read_log
 
 __all__ = ["read_log"]

@@ -6,7 +6,7 @@ from typing import Any
 
 import control as ct
 
-from ...faulttree.openpsa._xml import load
+from ...faulttree.openpsa.xml import load
 from ...residuals.fitting import FitResult, fit_residual
 from ..logs import read_log
 from ..models import read_model

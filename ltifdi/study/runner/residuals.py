@@ -4,8 +4,8 @@ import control as ct
 
 from ...residuals import Residual
 from ...residuals.validation import signal_index
-from .._files import FileError
-from ..models._read import _matrices
+from ..files import FileError
+from ..models.read import _matrices
 from ..spec.residuals import LinearSystem, MatricesResidual, ModelResidual
 from .inputs import Inputs
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from .._files import FileError, reading
+from ..files import FileError, reading
 from ..spec.keys import key_text
 from .results import StudyResult
 

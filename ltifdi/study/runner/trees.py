@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...detection.window import HOUR
 from ...faulttree import Event, FaultTree, NodeLimitError
-from .._files import listing
+from ..files import listing
 from ..spec.systems import TreeTable
 from .results import CutSet, EventImportance, TreeResult
 

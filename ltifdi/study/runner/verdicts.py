@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from .._files import listing
+from ..files import listing
 from ..spec.questions import RequirementTable
 from .design import Design
 from .results import RequirementResult, SweepRecord, Verdict

@@ -8,7 +8,7 @@ from typing import Any
 
 import tomli_w
 
-from .._files import FileError, reading, unicode_encoding
+from ..files import FileError, reading, unicode_encoding
 from .mistakes import StudyError
 from .study import Study, checked_study
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from .._files import listing
+from ..files import listing
 
 Key = tuple[str | int, ...]
 

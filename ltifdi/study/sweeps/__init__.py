@@ -1,7 +1,7 @@
 """One analysis at many points: over a grid, or in search of the worst."""
 
-from ._grid import sweep
-from ._result import SweepResult
-from ._search import worst_case
+from .grid import sweep
+from .result import SweepResult
+from .search import worst_case
 
 __all__ = ["SweepResult", "sweep", "worst_case"]

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ltifdi import Log
-from ltifdi.residuals.fitting._log import as_log, on_grid
+from ltifdi.residuals.fitting.log import as_log, on_grid
 
 
 def test_stamps_rounded_to_a_clock_tick_give_the_true_sample_time():

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ltifdi import read_log
-from ltifdi.study._files import FileError
-from ltifdi.study.logs import _table
+from ltifdi.study.files import FileError
+from ltifdi.study.logs import table
 
 VALUES = [1.25, -0.5, 1234.5, 2.0]
 CLEAN = "time_s,residual\n0.0,1.25\n0.5,-0.5\n1.0,1234.5\n1.5,2\n"
@@ -180,7 +180,7 @@ def test_bad_log_gets_a_message_with_the_cause(read, text, options, message):
 
 
 def test_log_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(_table, "MOST_ROWS", 3)
+    monkeypatch.setattr(table, "MOST_ROWS", 3)
     with pytest.raises(FileError, match="over 3 rows"):
         read(CLEAN)
 

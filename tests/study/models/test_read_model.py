@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import io, sparse
 
 from ltifdi import read_model
-from ltifdi.study._files import FileError
-from ltifdi.study.models import _formats
+from ltifdi.study.files import FileError
+from ltifdi.study.models import formats
 
 A, B, C = [[0.5, 1.0], [0.0, 0.2]], [[1.0, 0.0, 3.0], [0.0, 2.0, 0.0]], [[1.0, 4.0]]
 MODEL = {"A": A, "B": B, "C": C}
@@ -114,7 +114,7 @@ def test_matrix_past_the_limit_is_refused_before_it_is_expanded(tmp_path, monkey
     io.savemat(tmp_path / "m.mat", {**MODEL, "A": sparse.csc_array((10**6, 10**6))})
     with pytest.raises(ValueError, match="A is larger than the limit"):
         read_model(tmp_path / "m.mat")
-    monkeypatch.setattr(_formats, "MOST_ENTRIES", 100)
+    monkeypatch.setattr(formats, "MOST_ENTRIES", 100)
     np.savez_compressed(tmp_path / "m.npz", **{**MODEL, "A": np.zeros((99, 99))})
     with pytest.raises(ValueError, match="A is larger than the limit"):
         read_model(tmp_path / "m.npz")

@@ -9,7 +9,7 @@ from scipy import stats
 
 import ltifdi as fdi
 from ltifdi import sweep, worst_case
-from ltifdi.study.sweeps._fingerprint import fingerprint
+from ltifdi.study.sweeps.fingerprint import fingerprint
 
 SCRIPT = """
 import os, signal, sys

@@ -12,7 +12,7 @@ from distributed import Client, KilledWorker, LocalCluster
 from threadpoolctl import threadpool_info
 
 from ltifdi import AccuracyWarning, sweep
-from ltifdi.study.sweeps import _workers
+from ltifdi.study.sweeps import workers
 
 GRID = {"pole": [0.0, 0.6, 1.0, 0.8], "gain": np.array([1, 3])}
 
@@ -65,7 +65,7 @@ def test_dask_cluster_on_loopback_gives_the_same_table():
 
 
 def test_scheduler_that_does_not_answer_gets_a_message(monkeypatch):
-    monkeypatch.setattr(_workers, "_CONNECTION_SECONDS", 0.2)
+    monkeypatch.setattr(workers, "_CONNECTION_SECONDS", 0.2)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(ValueError, match="No Dask scheduler answers"):
@@ -73,7 +73,7 @@ def test_scheduler_that_does_not_answer_gets_a_message(monkeypatch):
 
 
 def test_point_that_kills_its_worker_is_recorded(monkeypatch):
-    monkeypatch.setattr(_workers.loky, "cpu_count", lambda: 1)
+    monkeypatch.setattr(workers.loky, "cpu_count", lambda: 1)
     with pytest.warns(UserWarning, match="process died"):
         result = sweep(lambda k: os._exit(1) if k == 1 else k, {"k": range(4)})
     np.testing.assert_array_equal(result.table["value"], [0, np.nan, 2, 3])

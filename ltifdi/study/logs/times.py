@@ -1,0 +1,181 @@
+"""Time stamps as seconds, from numbers, clock times or dates."""
+
+import re
+import warnings
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+from dateutil import parser
+
+from ..files import FileError
+from .numbers import Column
+
+SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+_UNIT_WORDS = {
+    "ns": "ns nsec nanos nanosecond nanoseconds",
+    "us": "us \N{GREEK SMALL LETTER MU}s usec micros microsecond microseconds",
+    "ms": "ms msec millis millisecond milliseconds",
+    "s": "s sec secs second seconds",
+    "min": "min mins minute minutes",
+    "h": "h hr hrs hour hours",
+    "d": "d day days",
+}
+_UNIT_OF = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
+_TIME_WORD = re.compile(
+    r"(?:date|gps|unix|sim)?(?:time(?:stamp)?|zeit(?:stempel)?|uhrzeit|temps|tiempo|tempo|tijd"
+    rf"|heure|hora|elapsed|epoch|utc|clock)({'|'.join(_UNIT_OF)})?"
+)
+_DATE_NAMES = ("date", "datum", "fecha", "day")
+_STAMP = re.compile(
+    r"(?P<date>.*?)[T\s,_]*(?<![\d:])(?P<first>\d{1,4}):(?P<second>[0-5]\d)"
+    r"(?::(?P<third>[0-5]\d|60))?(?:[.,](?P<fraction>\d+)|:(?P<millis>\d{3}))?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?\s*(?P<zone>(?:z|utc|gmt)?\s*(?:[+-]\d\d(?::?\d\d)?)?)"
+    r"(?P<year>\s\d{4})?",
+    re.IGNORECASE,
+)
+_NUMERIC_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
+_DAY = 86400
+
+
+def words(name: str) -> list[str]:
+    """Split a heading into words, dropping case and punctuation."""
+    return re.findall(r"[^\W_]+", name.casefold())
+
+
+def is_unit(text: str) -> bool:
+    """Tell whether `text` is a unit of time."""
+    return text.casefold() in _UNIT_OF
+
+
+def names_time(name: str) -> bool:
+    """Tell whether a heading reads as that of a time column."""
+    parts = words(name)
+    if parts and (parts[0] in ("t", "seconds", "millis", "micros")):
+        return all(part in _UNIT_OF for part in parts[1:])
+    return any(_TIME_WORD.fullmatch(part) for part in parts)
+
+
+def names_date(name: str) -> bool:
+    """Tell whether a heading reads as that of a date column."""
+    return any(part in _DATE_NAMES for part in words(name))
+
+
+def is_stamp(cell: str) -> bool:
+    """Tell whether `cell` is a clock time, a date or both."""
+    return len(cell) < 64 and bool(_STAMP.fullmatch(cell) or _NUMERIC_DATE.fullmatch(cell))
+
+
+def scale_to_seconds(name: str, numbers: np.ndarray, unit: str | None) -> np.ndarray:
+    """Convert numeric stamps by `unit`, or else by the unit in the heading."""
+    factor = SECONDS_IN[unit or _unit_in(name) or _evident_unit(name, numbers)]
+    # Dividing by 1000 is correctly rounded; multiplying by 0.001 is not.
+    return numbers * factor if factor >= 1 else numbers / round(1 / factor)
+
+
+def parse_stamps(column: Column, unit: str | None, date_order: str | None) -> np.ndarray:
+    """Return seconds since the first of a column of clock times, with or without dates."""
+    dates, whole, fractions = [], [], []
+    for row, cell in enumerate(column.cells):
+        if len(cell) > 80 or not (match := _STAMP.fullmatch(cell)):
+            raise FileError(
+                f"{column.cite(row)} has no time of day that can be read. "
+                "Write it like 2024-03-01 14:05:09.25, or as seconds."
+            )
+        if not (match["third"] or match["fraction"] or match["date"] or match["half"] or unit):
+            raise FileError(
+                f"{column.cite(row)} could be minutes and seconds or hours and minutes. "
+                "Set time_unit to 's' or 'min'.",
+                "time_unit",
+            )
+        dates.append(match["date"] + (match["year"] or ""))
+        whole.append(_clock_seconds(match, unit))
+        fractions.append(float(f"0.{match['fraction'] or match['millis'] or 0}"))
+    clock = np.array(whole)
+    if any(dates):
+        clock += _DAY * _day_numbers(column, dates, date_order)
+    else:
+        # A clock without a date passes midnight; one without hours passes the hour.
+        period = _DAY if clock.max() >= 3600 else 3600
+        clock += period * np.r_[0, np.cumsum(np.diff(clock) < -0.9 * period)]
+    return np.round((clock - clock[0]) + (np.array(fractions) - fractions[0]), 9)
+
+
+def _unit_in(name: str) -> str | None:
+    for part in reversed(words(name)):
+        joined = _TIME_WORD.fullmatch(part)
+        if unit := _UNIT_OF.get(joined[1] if joined else part):
+            # "Time of day" and "h:m:s" name no unit of a number.
+            return None if part == "day" else unit
+    return None
+
+
+def _evident_unit(name: str, numbers: np.ndarray) -> str:
+    """Take stamps without a unit as Unix times or as seconds, unless they look like neither."""
+    step = np.median(np.diff(numbers)) if len(numbers) > 1 else 0
+    for unit in ("s", "ms", "us", "ns"):
+        if 6e8 < numbers[0] * SECONDS_IN[unit] < 4e9 and step * SECONDS_IN[unit] < 10:
+            return unit
+    like_serial_date = 0 < step < 1e-3 and (2e4 < numbers[0] < 8e4 or 7e5 < numbers[0] < 8e5)
+    like_ticks = step >= 10 or (step >= 1 and (numbers == np.rint(numbers)).all())
+    if like_ticks or like_serial_date:
+        raise FileError(
+            f"Column {name!r} names no unit and steps by {step:.6g}, which may not be seconds. "
+            f"Set time_unit to one of {', '.join(SECONDS_IN)}.",
+            "time_unit",
+        )
+    return "s"
+
+
+def _clock_seconds(match: re.Match[str], unit: str | None) -> int:
+    """Return the whole seconds since midnight, in UTC if a zone is given."""
+    first, second = int(match["first"]), int(match["second"])
+    if not match["third"] and (match["fraction"] or unit == "s") and not match["date"]:
+        return 60 * first + second
+    if match["half"]:
+        first = first % 12 + 12 * (match["half"].lower() == "p")
+    seconds = 3600 * first + 60 * second + int(match["third"] or 0)
+    if match["zone"] and (zone := re.search(r"([+-])(\d\d):?(\d\d)?", match["zone"])):
+        seconds -= int(f"{zone[1]}1") * (3600 * int(zone[2]) + 60 * int(zone[3] or 0))
+    return seconds
+
+
+def _day_numbers(column: Column, dates: list[str], date_order: str | None) -> np.ndarray:
+    """Count days from the first date. Its order matters only if the log passes midnight."""
+    codes, distinct = pd.factorize(np.array(dates, dtype=object))
+    if len(distinct) == 1:
+        return np.zeros(len(dates), dtype=int)
+    orders = [date_order] if date_order else ["dmy", "mdy", "ymd"]
+    readings = {days for order in orders if (days := _days_in_order(list(distinct), order))}
+    changed = int(np.argmax(codes > 0))
+    if not readings:
+        raise FileError(
+            f"{column.cite(changed)}: the dates cannot all be read in one order of day, month "
+            "and year. Write them like 2024-03-01.",
+            "date_order",
+        )
+    if len(readings) > 1:
+        raise FileError(
+            f"{column.cite(changed)} could have the day, the month or the year first. "
+            "Set date_order to 'dmy', 'mdy' or 'ymd'.",
+            "date_order",
+        )
+    return np.array(readings.pop())[codes]
+
+
+def _days_in_order(dates: list[str], order: str) -> tuple[int, ...] | None:
+    try:
+        days = [_date(text, order).toordinal() for text in dates]
+    except (ValueError, OverflowError):
+        return None
+    return tuple(day - days[0] for day in days)
+
+
+def _date(text: str, order: str) -> datetime:
+    if not _NUMERIC_DATE.fullmatch(text):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return parser.parse(text, default=datetime(2000, 1, 1))
+    numbers = re.findall(r"\d+", text)
+    parts = dict(zip("ymd" if len(numbers[0]) == 4 else order, map(int, numbers), strict=True))
+    return datetime(parts["y"] + 2000 * (parts["y"] < 100), parts["m"], parts["d"])

@@ -1,0 +1,109 @@
+"""A sweep under way: what is finished, where it is stored, and who is told."""
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from tqdm import tqdm
+
+from .checkpoint import Checkpoint
+from .fingerprint import fingerprint
+from .outcome import Analysis, Outcome, Point
+from .result import ranked_by
+from .workers import evaluator
+
+Progress = bool | Callable[[int, int], None]
+Run = Callable[[list[Point]], list[Outcome]]
+
+_SECONDS_BEFORE_A_BAR = 2
+
+
+def check_analysis(analysis: Analysis, names: Iterable[Any], worst: str) -> None:
+    """Refuse at once what would fail at every point."""
+    if worst not in ("max", "min"):
+        raise ValueError(f"worst must be 'max' or 'min', not {worst!r}.")
+    if not callable(analysis):
+        raise TypeError(f"analysis must be a function of the parameters, not {analysis!r}.")
+    parameters = dict.fromkeys(names)
+    for name in parameters:
+        if not isinstance(name, str) or name in ("error", "warning"):
+            raise ValueError(f"{name!r} cannot name a parameter. Use other text.")
+    try:
+        inspect.signature(analysis).bind(**parameters)
+    except TypeError as error:
+        raise TypeError(
+            f"The analysis cannot be called with the keywords {', '.join(parameters)}: {error}."
+        ) from None
+    except ValueError:
+        pass  # Compiled functions may have no signature.
+
+
+@contextmanager
+def session(
+    analysis: Analysis,
+    plan: Any,
+    total: int,
+    *,
+    value: str | None,
+    executor: Any,
+    scheduler: str | None,
+    workers: int | None,
+    checkpoint: str | os.PathLike[str] | None,
+    key: str | None,
+    retry_failed: bool,
+    progress: Progress,
+) -> Iterator[Run]:
+    """Yield a function from points to their outcomes. `plan` is whatever fixes the points."""
+    with ExitStack() as stack:
+        evaluate_all = stack.enter_context(evaluator(analysis, executor, scheduler, workers))
+        store, finished = None, {}
+        if checkpoint is not None:
+            digest = fingerprint(analysis if key is None else key)
+            identity = {"points": fingerprint(plan), "analysis": digest}
+            store = stack.enter_context(Checkpoint(checkpoint, identity))
+            finished = {k: v for k, v in store.finished.items() if not (retry_failed and v.error)}
+        advance = stack.enter_context(_meter(progress, total))
+
+        unchecked = value
+
+        def record(name: str, outcome: Outcome) -> None:
+            nonlocal unchecked
+            finished[name] = outcome
+            if store is not None:
+                store.record(name, outcome)
+            advance(1)
+            if unchecked and outcome.values:
+                ranked_by([outcome], unchecked)  # A misspelt name should not cost a whole sweep.
+                unchecked = None
+
+        def run(points: list[Point]) -> list[Outcome]:
+            names = [fingerprint(point) for point in points]
+            waiting = {n: p for n, p in zip(names, points, strict=True) if n not in finished}
+            advance(len(points) - len(waiting))
+            evaluate_all(waiting, record)
+            return [finished[name] for name in names]
+
+        yield run
+
+
+@contextmanager
+def _meter(progress: Progress, total: int) -> Iterator[Callable[[int], Any]]:
+    """Yield a function that counts finished points."""
+    if not callable(progress):
+        # With disable=None, tqdm draws only in a terminal.
+        hidden = None if progress else True
+        with tqdm(
+            total=total, unit="point", disable=hidden, delay=_SECONDS_BEFORE_A_BAR, leave=False
+        ) as bar:
+            yield bar.update
+        return
+    done = 0
+
+    def advance(count: int) -> None:
+        nonlocal done
+        done += count
+        progress(done, total)
+
+    yield advance
