@@ -4,6 +4,7 @@ import math
 import numbers
 import sys
 import warnings
+from types import FrameType
 from typing import Any
 
 
@@ -11,16 +12,23 @@ class AccuracyWarning(UserWarning):
     """An answer is less accurate than was asked for. Its interval still says by how much."""
 
 
+def warn_inaccurate(message: str) -> None:
+    """Issue an `AccuracyWarning` at the user's own line, however deep it arises."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, AccuracyWarning, stacklevel=level)
+
+
 def warn_if_wide(what: str, value: float, lower: float, upper: float, rtol: float) -> None:
-    """Warn when the half-width of ``[lower, upper]`` exceeds `rtol` of `value`."""
+    """Warn when the half-width of ``[lower, upper]`` exceeds `rtol` of `value`, or is NaN."""
     half_width = (upper - lower) / 2
-    if half_width > rtol * value:
+    if not half_width <= rtol * value:
         reached = f"{half_width / value:.2g}" if value > 0 else "no relative accuracy"
-        warnings.warn(
+        warn_inaccurate(
             f"The work limit came before {what} reached rtol={rtol:g} (reached: {reached}). "
-            f"Use the interval [{lower:.3e}, {upper:.3e}], or raise rtol.",
-            AccuracyWarning,
-            stacklevel=3,
+            f"Use the interval [{lower:.3e}, {upper:.3e}], or raise rtol."
         )
 
 
@@ -42,6 +50,14 @@ def positive_number(name: str, value: Any, *, infinite: bool = False) -> float:
     number = real_number(name, value, infinite=infinite)
     if number <= 0:
         raise ValueError(f"{name} must be positive, not {value}.")
+    return number
+
+
+def non_negative_number(name: str, value: Any) -> float:
+    """Return `value` as a finite float of at least zero."""
+    number = real_number(name, value)
+    if number < 0:
+        raise ValueError(f"{name} must not be negative, but is {value}.")
     return number
 
 

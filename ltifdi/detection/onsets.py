@@ -41,13 +41,14 @@ def cumulative_hazard(lifetime: Lifetime, seconds: ArrayLike) -> Floats:
 
     It is zero at time 0, so that a part dead on arrival fails at the first sample.
     """
-    hours = np.asarray(seconds, dtype=float) / HOUR
+    seconds = np.asarray(seconds, dtype=float)
+    hours = _hours(lifetime, seconds)
     failed = np.asarray(lifetime.cdf(hours), dtype=float)
     with np.errstate(divide="ignore"):
         hazard = -np.log1p(-failed)
         if np.any(failed > 0.5):
             hazard = np.where(failed > 0.5, -_log_survival_function(lifetime)(hours), hazard)
-    return np.where(hours > 0, hazard, 0.0)
+    return np.where(seconds > 0, hazard, 0.0)
 
 
 def onset_masses(lifetime: Lifetime, edges: ArrayLike) -> Floats:
@@ -59,6 +60,18 @@ def onset_masses(lifetime: Lifetime, edges: ArrayLike) -> Floats:
     with np.errstate(invalid="ignore"):
         masses = np.exp(-hazard[:-1]) * -np.expm1(-np.diff(hazard))
     return np.where(np.isinf(hazard[:-1]), 0.0, np.maximum(masses, 0.0))
+
+
+def _hours(lifetime: Lifetime, seconds: Floats) -> Floats:
+    """Convert times to the hours at which to read a lifetime's distribution function."""
+    hours = seconds / HOUR
+    if hasattr(lifetime, "pmf"):
+        # Round-off in steps * dt must not leave out a jump at the very end of the window.
+        hours = hours * (1 + 1e-15)
+    # SciPy's newer discrete classes interpolate between the integers. Their base is not exported.
+    if any(base.__name__ == "DiscreteDistribution" for base in type(lifetime).__mro__):
+        hours = np.floor(hours)
+    return hours
 
 
 def _log_survival_function(lifetime: Any) -> Any:

@@ -109,4 +109,12 @@ def lyapunov_factor(A: Floats, B: Floats) -> Floats:
     upper, scale, _ = slycot.sb03od(
         n, n, np.array(A.T, order="F"), np.zeros((n, n)), np.array(triangular(B).T, order="F"), "D"
     )
-    return np.triu(upper).T / scale
+    factor = np.triu(upper).T / scale
+    # If its own eigenvalues are not stable, sb03od only warns, and hands back its input.
+    size = np.abs(factor).max()
+    now, pushed = factor / size, B / size
+    moved = A @ now
+    misfit = np.linalg.norm(moved @ moved.T + pushed @ pushed.T - now @ now.T)
+    if not misfit <= 1e-9 * (1 + np.sum(A**2)) * np.sum(now**2):
+        raise np.linalg.LinAlgError("The Lyapunov equation has no solution: A is not stable.")
+    return factor

@@ -1,13 +1,11 @@
 """Minimal, well-conditioned coordinates for a system given in any coordinates."""
 
-import warnings
-
 import numpy as np
 from scipy.linalg import schur, solve_sylvester
 
-from .._checks import AccuracyWarning
+from .._checks import warn_inaccurate
 from . import extended
-from .arrays import Floats
+from .arrays import Bools, Floats
 from .linear import Linear, lyapunov_factor, spectral_radius
 
 EPS = float(np.finfo(float).eps)
@@ -77,7 +75,8 @@ def _scale_states(system: Linear) -> Linear:
     return Linear(A * scale / scale[:, None], B / scale[:, None], C * scale, D)
 
 
-def _connected(A: Floats, B: Floats) -> np.ndarray:
+def _connected(A: Floats, B: Floats) -> Bools:
+    """Tell which states the input reaches through entries that are not zero."""
     reached = np.asarray(B.any(axis=1))
     while not np.array_equal(wider := reached | A[:, reached].any(axis=1), reached):
         reached = wider
@@ -92,7 +91,10 @@ def _drop_hidden_lasting_modes(system: Linear) -> Linear:
         return system
     # Round-off spreads a repeated pole at 1 by a root of eps, so try ever wider rims.
     for rim in (STABILITY_MARGIN, 1e-7, 1e-4):
-        T, Z, n = schur(A, sort=lambda re, im, rim=rim: np.hypot(re, im) < 1 - rim)
+        try:
+            T, Z, n = schur(A, sort=lambda re, im, rim=rim: np.hypot(re, im) < 1 - rim)
+        except np.linalg.LinAlgError:  # Reordering moved a pole across this rim.
+            continue
         coupling = np.zeros((0, len(A)))
         if n:
             coupling = solve_sylvester(T[:n, :n], -T[n:, n:], -T[:n, n:])
@@ -134,8 +136,8 @@ def _contract(system: Linear) -> Linear:
     for _ in range(4):
         if np.linalg.norm(A, 2) <= 1 + 1e-9 or not is_stable(A):
             break
-        T = lyapunov_factor(A, np.eye(len(A)))
         try:
+            T = lyapunov_factor(A, np.eye(len(A)))
             A, B = extended.solve_lower(T, A, T), extended.solve_lower(T, B, np.eye(B.shape[1]))
         except np.linalg.LinAlgError:
             raise ValueError(
@@ -156,11 +158,9 @@ def _balanced(system: Linear) -> Linear:
     n = int(np.sum(hankel > max(1e-12 * hankel[0], 20 * round_off)))
     accuracy = round_off / max(hankel[0], np.linalg.norm(D)) if n else 0.0
     if accuracy > 1e-8:
-        warnings.warn(
+        warn_inaccurate(
             f"Large terms cancel in this residual, so its deviation is only good to about "
-            f"{accuracy:.0e} (relative), which no interval includes. Remove the cancelling parts.",
-            AccuracyWarning,
-            stacklevel=2,
+            f"{accuracy:.0e} (relative), which no interval includes. Remove the cancelling parts."
         )
     into = (sight @ left[:, :n] / np.sqrt(hankel[:n])).T
     back = reach @ right[:n].T / np.sqrt(hankel[:n])

@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import positive_number, real_number
+from .._checks import non_negative_number, positive_number, real_number
 from .model import Residual
 from .validation import real_array
 
@@ -48,9 +48,7 @@ def arma(
     if noise_std is not None and std is not None:
         raise ValueError("Give noise_std or std, not both.")
     name, deviation = ("noise_std", noise_std) if std is None else ("std", std)
-    deviation = 1.0 if deviation is None else real_number(name, deviation)
-    if deviation < 0:
-        raise ValueError(f"{name} must not be negative, but is {deviation}.")
+    deviation = 1.0 if deviation is None else non_negative_number(name, deviation)
     # Each state is what the past adds to one of the next outputs.
     order = max(len(feedback), len(forward), 1)
     A, B = np.eye(order, k=1), np.zeros((order, 2))

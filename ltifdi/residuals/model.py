@@ -40,7 +40,8 @@ class Residual(Tabular):
         exactly: noise fed straight through is averaged over the sample, and other inputs are held.
     initial_mean, initial_cov : float or array, optional
         Mean and covariance of the state at the first sample. Each keeps its steady value unless
-        given, so a state known exactly needs ``initial_cov=0``.
+        given, so a state known exactly needs ``initial_cov=0``. The state of a transfer function
+        is that of ``control.ss(sys)``.
 
     Attributes
     ----------
@@ -73,10 +74,10 @@ class Residual(Tabular):
         initial_cov: ArrayLike | None = None,
     ) -> None:
         system = validation.matrices(sys)
-        has_state = any(x is not None and np.any(x) for x in (initial_mean, initial_cov))
-        if isinstance(sys, ct.TransferFunction) and (has_state or np.asarray(initial_cov).ndim):
+        if isinstance(sys, ct.TransferFunction) and _needs_coordinates(initial_mean, initial_cov):
             system = validation.matrices(ct.ss(sys))  # The coordinates that the user can see.
-        states, labels = len(system.A), list(sys.input_labels)
+        states = len(system.A)
+        labels, output_labels = validation.signal_labels(sys)
         fault_inputs = validation.input_indices("faults", faults, labels)
         known_inputs = validation.input_indices("known", known, labels)
         if both := set(fault_inputs) & set(known_inputs):
@@ -96,6 +97,9 @@ class Residual(Tabular):
         self._values = {
             "sys": sys,
             "dt": validation.sample_time(sys, dt, static=not states),
+            # Copies, because python-control lets a system be relabelled in place.
+            "input_labels": labels,
+            "output_labels": output_labels,
             "noise": tuple(labels[i] for i in noise_inputs),
             "faults": tuple(labels[i] for i in fault_inputs),
             "known": tuple(labels[i] for i in known_inputs),
@@ -107,7 +111,7 @@ class Residual(Tabular):
         noise = system._replace(
             B=system.B[:, noise_inputs] @ noise_factor, D=system.D[:, noise_inputs] @ noise_factor
         )
-        if self.dt is not None and sys.dt is not None and sys.dt == 0:
+        if sys.isctime(strict=True):
             with np.errstate(over="ignore", invalid="ignore"):
                 system = sample_held(system, self.dt)
             if not np.isfinite(system.A).all():
@@ -131,12 +135,12 @@ class Residual(Tabular):
     @property
     def input_labels(self) -> list[str]:
         """Labels of all the inputs."""
-        return list(self.sys.input_labels)
+        return list(self._values["input_labels"])
 
     @property
     def output_labels(self) -> list[str]:
         """Labels of the outputs."""
-        return list(self.sys.output_labels)
+        return list(self._values["output_labels"])
 
     @property
     def variance(self) -> Any:
@@ -176,7 +180,10 @@ class Residual(Tabular):
         return by_lag[lag + steps - 1].transpose(0, 2, 1, 3).reshape(rows, rows)
 
     def state_covariance(self) -> Floats:
-        """Return the steady covariance of the state, from the Lyapunov equation (Eq. 3 there)."""
+        """Return the steady covariance of the state, in the coordinates of `initial_cov`."""
+        if isinstance(self.sys, ct.TransferFunction):
+            roles = {"faults": self.faults, "known": self.known, "noise_cov": self.noise_cov}
+            return Residual(ct.ss(self.sys), dt=self.dt, **roles).state_covariance()
         A, B, _, _ = self._sampled_noise
         if not realisation.is_stable(A):
             raise ValueError(
@@ -190,7 +197,7 @@ class Residual(Tabular):
         sys = self.sys
         if isinstance(sys, ct.StateSpace):
             recipe: tuple[Any, ...] = ct.StateSpace, (sys.A, sys.B, sys.C, sys.D, sys.dt)
-            names = {"states": sys.state_labels}
+            names = {"states": validation.state_labels(sys), "remove_useless_states": False}
         else:
             recipe, names = (ct.TransferFunction, (sys.num_list, sys.den_list, sys.dt)), {}
         names |= {"inputs": sys.input_labels, "outputs": sys.output_labels, "name": sys.name}
@@ -226,6 +233,11 @@ class Residual(Tabular):
                 for role in ("noise", "faults", "known")
             ),
         ]
+
+
+def _needs_coordinates(*initial: ArrayLike | None) -> bool:
+    """Tell whether an initial state is more than a plain zero, which suits any realisation."""
+    return any(given is not None and (np.ndim(given) or given != 0) for given in initial)
 
 
 System: TypeAlias = Residual | ct.StateSpace | ct.TransferFunction

@@ -65,6 +65,26 @@ def covariance_factor(name: str, value: Any, size: int, per: str) -> Floats:
     return deviations[:, None] * directions[:, kept] * np.sqrt(values[kept])
 
 
+def signal_labels(sys: ct.InputOutputSystem) -> tuple[list[str], list[str]]:
+    """Return the labels of the inputs and of the outputs, one for each.
+
+    python-control accepts a repeated label but lists it once, which would shift those after it.
+    """
+    inputs, outputs = list(sys.input_labels), list(sys.output_labels)
+    for kind, labels, count in (("input", inputs, sys.ninputs), ("output", outputs, sys.noutputs)):
+        if len(labels) < count:
+            raise ValueError(
+                f"The system's {count} {kind}s share the labels {labels}. Give each its own."
+            )
+    return inputs, outputs
+
+
+def state_labels(sys: ct.NonlinearIOSystem) -> list[str]:
+    """Return a label for each state. If the system repeats one, all are numbered."""
+    labels = list(sys.state_labels)
+    return labels if len(labels) == sys.nstates else [f"x[{i}]" for i in range(sys.nstates)]
+
+
 def signal_index(signal: Signal, labels: Sequence[str], kind: str = "input") -> int:
     """Find a signal by label or index."""
     if isinstance(signal, str) and signal in labels:

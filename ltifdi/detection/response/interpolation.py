@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.sparse import block_diag, csr_array
+from scipy.sparse import block_diag, coo_array, csr_array
 
 from ...numerics.arrays import Bools, Floats, Ints
 
@@ -62,8 +62,8 @@ def skeleton(points: Floats, present: Bools) -> tuple[Ints, csr_array]:
         else:
             members.append(cluster)
             nodes.append(cluster[found[0]])
-            blocks.append(found[1])
-    shares = csr_array(block_diag(blocks, format="csr"))
+            blocks.append(coo_array(found[1]))
+    shares = block_diag(blocks, format="csr")
     return np.concatenate(nodes), shares[np.argsort(np.concatenate(members))]
 
 

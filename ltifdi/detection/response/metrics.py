@@ -4,7 +4,6 @@ Equation numbers are those of Wheeler, Seiler, Packard and Balas, "Performance A
 Detection Systems Based on Analytically Redundant Linear Time-Invariant Dynamics".
 """
 
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -12,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import AccuracyWarning, probability_value
+from ..._checks import probability_value, warn_inaccurate
 from ..._display import Rows
 from ...numerics.arrays import Floats
 from ...numerics.logic import Automaton, Region
@@ -119,11 +118,9 @@ def detection_response(
     laws = SampleLaws.of(detector.process, region, samples, driven, scale[first])
     joint, error = joint_probabilities(residual, detector.prefilter, faults, laws, samples, rtol)
     if error.max() > rtol:
-        warnings.warn(
+        warn_inaccurate(
             f"The work limit came before the metrics reached rtol={rtol:g} (reached: "
-            f"{error.max():.2g}). See the result's error, ask for fewer timepts, or raise rtol.",
-            AccuracyWarning,
-            stacklevel=2,
+            f"{error.max():.2g}). See the result's error, ask for fewer timepts, or raise rtol."
         )
     tn, fp, fn, tp = joint[inverse].reshape(-1, 4).T
     return DetectionResponse(asked * residual.dt, tn, fp, fn, tp, error[inverse])

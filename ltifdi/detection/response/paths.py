@@ -154,7 +154,7 @@ class NonlinearPaths:
         else:
             inputs = held + _draw(self._noise, len(start), self._rng)
             self._states = model._update(time, start.copy(), inputs.copy())
-        return model._output(time, start, inputs) + model._added
+        return model._output(time, start, inputs) + model._extra_bias
 
     def _runge_kutta(self, time: float, step: float, inputs: Floats) -> Floats:
         rate, total = np.zeros_like(self._states), np.zeros_like(self._states)

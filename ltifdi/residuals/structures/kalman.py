@@ -62,7 +62,11 @@ def kalman_residual(
     (('actuator_torque', 'sensor_angle'), 4.0)
     """
     system = validation.matrices(plant)
-    inputs, outputs = list(plant.input_labels), list(plant.output_labels)
+    inputs, outputs = validation.signal_labels(plant)
+    states = validation.state_labels(plant) if isinstance(plant, ct.StateSpace) else None
+    if states is None and not plant.issiso():
+        # Realised entry by entry, a shared unstable pole would be several modes to estimate.
+        system = validation.matrices(ct.ss(plant).minreal())
     named = validation.input_indices("disturbances", disturbances, inputs)
     noisy = named or list(range(len(inputs)))
     actuators = [index for index in range(len(inputs)) if index not in named]
@@ -74,7 +78,7 @@ def kalman_residual(
 
     noise, driven = _from_inputs(system, noisy), _from_inputs(system, actuators)
     noise_labels = [f"process_noise_{inputs[index]}" for index in noisy]
-    if dt is not None and plant.dt is not None and plant.dt == 0:
+    if dt is not None and plant.isctime(strict=True):
         # White noise within a sample reaches more directions than the plant has noisy inputs.
         noise, driven = sample_noise(_scaled(noise, process), dt), sample_held(driven, dt)
         process, sensors = np.eye(noise.D.shape[1]), sensors / np.sqrt(dt)
@@ -92,7 +96,7 @@ def kalman_residual(
         dt=True if dt is None else dt,
         inputs=noise_labels + [f"noise_{y}" for y in outputs] + faults,
         outputs=[f"innovation_{y}" for y in outputs],
-        states=plant.state_labels if isinstance(plant, ct.StateSpace) else None,
+        states=states,
         remove_useless_states=False,
     )
     factor = block_diag(process, sensors)

@@ -1,6 +1,5 @@
 """Nonlinear monitors, and their linearisation around a trim point."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,7 +7,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import AccuracyWarning
+from ..._checks import warn_inaccurate
 from ..._display import Rows, Tabular
 from ...numerics.arrays import Floats
 from .. import validation
@@ -76,6 +75,7 @@ class NonlinearResidual(Tabular):
         self.params, self.vectorized = dict(params or {}), False
         self.states, self.inputs = _trim_point(sys, states, inputs)
         self.sys = sys = _with_sizes(sys, self.states, self.inputs, self.params)
+        input_labels, output_labels = validation.signal_labels(sys)
 
         n = sys.nstates
         at_trim = self._evaluate(np.concatenate([self.states, self.inputs]))
@@ -86,13 +86,15 @@ class NonlinearResidual(Tabular):
         linear = ct.ss(
             *(part for rows in np.split(jacobian, [n]) for part in np.split(rows, [n], axis=1)),
             dt=sys.dt,
-            inputs=sys.input_labels,
-            outputs=sys.output_labels,
-            states=sys.state_labels,
+            inputs=input_labels,
+            outputs=output_labels,
+            states=validation.state_labels(sys),
             remove_useless_states=False,
         )
-        self._added = validation.vector("bias", options.pop("bias", 0.0), sys.noutputs, "output")
-        self.linearized = Residual(linear, bias=at_trim[n:] + self._added, **options)
+        self._extra_bias = validation.vector(
+            "bias", options.pop("bias", 0.0), sys.noutputs, "output"
+        )
+        self.linearized = Residual(linear, bias=at_trim[n:] + self._extra_bias, **options)
         if vectorized:
             self._vectorize()
 
@@ -131,10 +133,11 @@ class NonlinearResidual(Tabular):
 
     def _jacobian(self) -> Floats:
         point = np.concatenate([self.states, self.inputs])
-        rows = [f"the update of {label!r}" for label in self.sys.state_labels]
+        states = validation.state_labels(self.sys)
+        rows = [f"the update of {label!r}" for label in states]
         rows += [f"the output {label!r}" for label in self.sys.output_labels]
         jacobian = np.zeros((len(rows), len(point)))
-        for index, name in enumerate(self.sys.state_labels + self.sys.input_labels):
+        for index, name in enumerate(states + self.sys.input_labels):
 
             def moved(value: float, index: int = index) -> Floats:
                 return self._evaluate(np.where(np.arange(len(point)) == index, value, point))
@@ -149,11 +152,9 @@ class NonlinearResidual(Tabular):
             # A slope no larger than its own error is a zero, which has no relative accuracy.
             sizes = np.where(np.abs(found.values) > 10 * found.errors, np.abs(found.values), np.inf)
             if (accuracy := found.errors / sizes).max() > ACCURACY:
-                warnings.warn(
+                warn_inaccurate(
                     f"The derivative of {rows[accuracy.argmax()]} by {name!r} is only good to "
-                    f"about {accuracy.max():.0e} (relative): the model is noisy or bends sharply.",
-                    AccuracyWarning,
-                    stacklevel=3,
+                    f"about {accuracy.max():.0e} (relative): the model is noisy or bends sharply."
                 )
             jacobian[:, index] = found.values
         return jacobian
@@ -162,13 +163,13 @@ class NonlinearResidual(Tabular):
         self, update: Floats, jacobian: Floats, drifting: Signal | Iterable[Signal]
     ) -> None:
         """Refuse a drift that moving the trim by a millionth could not cancel."""
-        labels, round_off = self.sys.state_labels, 0 * self.states
+        labels, round_off = validation.state_labels(self.sys), 0 * self.states
         if self.sys.isdtime(strict=True):
             update, jacobian = update - self.states, jacobian - np.eye(*jacobian.shape)
             round_off = 1e-14 * np.abs(self.states)
         sizes = np.maximum(np.abs(np.concatenate([self.states, self.inputs])), 1.0)
         moving = np.abs(update) > TRIM_TOLERANCE * np.abs(jacobian) @ sizes + round_off
-        for state in [drifting] if isinstance(drifting, str | int) else drifting:
+        for state in [drifting] if isinstance(drifting, str | int | np.integer) else drifting:
             moving[validation.signal_index(state, labels, "state")] = False
         if moving.any():
             raise ValueError(
@@ -196,8 +197,8 @@ class NonlinearResidual(Tabular):
             )
 
     def _table(self) -> tuple[str, Rows]:
-        title, rows = self.linearized._table()
-        return f"Nonlinear r{title[1:]}, at its trim", rows
+        _, rows = self.linearized._table()
+        return f"Nonlinear residual {', '.join(self.linearized.output_labels)}, at its trim", rows
 
 
 def linearize(
