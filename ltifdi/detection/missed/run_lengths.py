@@ -20,8 +20,9 @@ from ...rules.limits import RuleLike
 from ..faults import Fault
 from ..solver import bind, uses_chain
 from ..window import HOUR, MAX_STEPS, window_steps
-from .horizon import LONGEST_HEAD, alarm_curve
+from .horizon import alarm_curve
 from .solver import fault_shift, faulty_hazard
+from .trends import LONGEST_HEAD
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,7 +10,8 @@ from ...residuals.model import Residual
 from ...rules.base import Detector
 from ..faults import Fault, signature
 from .chained import LOG_UNDERFLOW, chain_hazard
-from .horizon import LONGEST_HEAD, alarm_curve
+from .horizon import alarm_curve
+from .trends import LONGEST_HEAD
 
 MAX_DEADLINE = 10**7
 
