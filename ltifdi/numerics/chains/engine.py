@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..gaussian import log_between, log_outside
 from ..hazard import Bounded, Hazard, log_hazard
-from ..logic import Automaton, Ball, Box, Logic
+from ..logic import Automaton, Ball, Box, Logic, ReflectedSum
 from ..margins import Margins
 from ..process import GaussianProcess
 from .chain import Work, hazard_of
@@ -21,8 +21,19 @@ from .white import White, memoryless_hazard
 _USUAL_SPAN = 1000
 
 
-def obstacle(process: GaussianProcess, logic: Logic, *, shift: Floats | None = None) -> str | None:
-    """Say why no chain gives an accurate answer within seconds, if none does."""
+def obstacle(
+    process: GaussianProcess,
+    logic: Logic,
+    *,
+    shift: Floats | None = None,
+    filter_states: int = 0,
+    patient: bool = False,
+) -> str | None:
+    """Say why no chain gives an accurate answer within seconds, if none does.
+
+    Sampling is quicker on a residual of two states, not counting the rule's `filter_states`, so
+    only a `patient` caller gets a chain for it. Patience also admits larger chains in the plane.
+    """
     if process.noiseless or _blind(logic):
         return None
     with np.errstate(all="ignore"):
@@ -124,7 +135,7 @@ def _levels(process: GaussianProcess, shift: Floats | None) -> Floats:
 
 def _blind(logic: Logic) -> bool:
     """Tell whether no sample can ever exceed, so that the noise is of no account."""
-    if not isinstance(logic, Automaton):
+    if isinstance(logic, ReflectedSum):
         return logic.limit == np.inf
     if isinstance(logic.region, Ball):
         return logic.region.radius == np.inf
@@ -147,7 +158,7 @@ def _marginal_bounds(
     The two meet while a state that started far from the limits is still spreading toward them.
     """
     least, most = np.full(len(steps), -np.inf), np.full(len(steps), np.inf)
-    if not isinstance(logic, Automaton):  # A sum grows only on samples beyond its drift.
+    if isinstance(logic, ReflectedSum):  # A sum grows only on samples beyond its drift.
         drift = np.array([logic.drift])
         box, immediate, needs_exceedance = Box(-drift, drift), False, True
     elif process.outputs == 1 and isinstance(logic.region, Box):

@@ -6,7 +6,7 @@ from math import floor, inf
 import numpy as np
 
 from ..arrays import Floats
-from ..logic import ALARM, Automaton, Box, Logic, ReflectedSum
+from ..logic import ALARM, Automaton, Box, Counting, Logic, ReflectedSum, SlidingCount
 from ..process import GaussianProcess
 
 _MOST_SAMPLES = 2**23
@@ -44,6 +44,23 @@ class _Counting:
         return inf
 
 
+class _Sliding:
+    """A sliding count along one path, with the methods of `_Counting`."""
+
+    def __init__(self, logic: SlidingCount) -> None:
+        self.logic, self.window = logic, np.zeros(logic.length, dtype=bool)
+
+    def read(self, samples: Floats) -> float:
+        length = self.logic.length
+        exceeds = np.append(self.window, self.logic.region.exceeds(samples))
+        totals, self.window = np.cumsum(exceeds), exceeds[-length:]
+        alarms = np.flatnonzero(totals[length:] - totals[:-length] >= self.logic.count)
+        return int(alarms[0]) + 1 if alarms.size else inf
+
+    def hold(self, sample: Floats, count: float) -> float:
+        return self.read(np.tile(sample, (int(min(count, self.logic.length)), 1)))
+
+
 class _Summing:
     """Reflected sums along one path, with the methods of `_Counting`."""
 
@@ -71,7 +88,7 @@ def first_alarm(
     They differ only if the mean is still moving, short of `last`, after millions of samples.
     An alarm before the onset counts as one at it.
     """
-    path = _Counting(logic) if isinstance(logic, Automaton) else _Summing(logic)
+    path = _path(logic)
     for added, first, length in ((0 * shift[:1], 1, onset - 1), (shift, onset, last)):
         done, held = 0, process.offset + added[-1]
         while done < length:
@@ -93,6 +110,12 @@ def first_alarm(
     return inf, inf
 
 
+def _path(logic: Logic) -> _Counting | _Sliding | _Summing:
+    if isinstance(logic, Automaton):
+        return _Counting(logic)
+    return _Sliding(logic) if isinstance(logic, SlidingCount) else _Summing(logic)
+
+
 def _at_rest(process: GaussianProcess, logic: Logic, held: Floats, sample: int) -> bool:
     """Tell whether what is left of the transient can no longer change what the logic sees."""
     state = np.linalg.matrix_power(process.A, sample - 1) @ process.start_mean
@@ -100,7 +123,7 @@ def _at_rest(process: GaussianProcess, logic: Logic, held: Floats, sample: int) 
         return True
     seen = np.linalg.norm(process.C, axis=1)
     slack = 1e-17 * seen * np.linalg.norm(process.start_mean)
-    if isinstance(logic, Automaton) and isinstance(logic.region, Box):
+    if isinstance(logic, Counting) and isinstance(logic.region, Box):
         gaps = np.abs([logic.region.lower - held, logic.region.upper - held]).min(axis=0)
         slack = np.maximum(slack, gaps / 2)
     return process.stable and bool(np.all(seen * np.linalg.norm(state) <= slack))

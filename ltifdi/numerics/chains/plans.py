@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..logic import Automaton, Box, Logic, ReflectedSum
+from ..logic import Automaton, Box, Logic, ReflectedSum, SlidingCount
 from ..process import GaussianProcess
 from . import correlated_sums, interpolated, layout, sums
 from .automata import MOST_FILL, Counter, counter_of
@@ -41,6 +41,8 @@ class Plan(NamedTuple):
 
 def plan(process: GaussianProcess, logic: Logic, levels: Floats, span: float) -> Plan | str:
     """Return the plan for up to `span` samples at the mean `levels`, or the obstacle to any."""
+    if isinstance(logic, SlidingCount):
+        return f"{logic.count} of the last {logic.length} samples makes too many patterns"
     if process.states > 1:
         return "the residual has more than one state"
     if process.states and process.outputs > 1:

@@ -43,3 +43,13 @@ def test_slow_sum_alarms_after_billions_of_samples():
 def test_infinite_limit_never_alarms(residual, rule):
     assert not chains.hazard(*bound(residual, rule), STEPS).alarm().upper.any()
     assert chains.mean_run_length(*bound(residual, rule)).lower == np.inf
+
+
+@pytest.mark.parametrize("onset", [1, 700])
+@pytest.mark.parametrize(("last", "alarm"), [(0.0, np.inf), (2.0, 608)])
+def test_sliding_count_remembers_its_window(onset, last, alarm):
+    """Every fourth sample exceeds, so 25 of any 100 do. Eight held samples add six."""
+    detector = bound(fdi.ar1(0.5, noise_std=0.0), fdi.MOutOfN(1.0, 31, 100))
+    shift = np.append(np.tile([2.0, 0, 0, 0], 150), last)[:, None]
+    found = chains.hazard(*detector, np.arange(1, 2000), shift=shift, onset=onset)
+    assert np.array_equal(found.alarm().value, np.arange(1, 2000) >= alarm)

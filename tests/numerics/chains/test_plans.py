@@ -21,6 +21,7 @@ def static(gain):
         (first_order(0.999), fdi.UpDownCounter(4.0, 50, 1, 0), "never forgets"),
         (first_order(1 - 1e-9), 5.0, "too large"),
         (first_order(0.9), 1e6, "too large"),
+        (white(), fdi.MOutOfN(3.0, 30, 100), "30 of the last 100"),
         (static(np.eye(4) + 0.1), [5.0] * 4, "correlated"),
         (static([[1.0], [2.0]]), [5.0] * 2, "repeat"),
         (white(), fdi.Cusum(5, 0.0, head_start=4), "head start"),
