@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri_exp
 
-from ..numerics import chains
+from ..numerics import chains, runs
 from ..numerics.hazard import log_alarm
-from ..numerics.logic import Automaton, Box, Logic, ReflectedSum
+from ..numerics.logic import Automaton, Box, Counting, Logic, ReflectedSum, SlidingCount
 from ..numerics.process import GaussianProcess
 from ..rules.base import Detector
 from .solver import fault_free_hazard
+
+_SAMPLED_RTOL = 0.05
 
 
 def independence_estimate(detector: Detector, steps: int) -> tuple[float, float | None]:
@@ -26,7 +28,7 @@ def independence_estimate(detector: Detector, steps: int) -> tuple[float, float 
     hazard = fault_free_hazard(single, np.array([1]), method="auto", rtol=0.01, rng=0)
     log_single = float(hazard.log_alarm().value[0])
 
-    if isinstance(logic, Automaton):
+    if isinstance(logic, Counting):
         if logic.is_immediate:
             independent = np.exp(log_alarm(hazard.log_value[0] + np.log(steps)))
             return float(np.exp(log_single)), float(independent)
@@ -34,10 +36,13 @@ def independence_estimate(detector: Detector, steps: int) -> tuple[float, float 
         white = GaussianProcess.white(np.ones((1, 1)), np.zeros(1))
         limit = np.maximum([-ndtri_exp(log_single)], -40.0)
         logic = replace(logic, region=Box(np.array([-np.inf]), limit))
-    if chains.obstacle(white, logic):
+    if isinstance(logic, SlidingCount):
+        hazard = runs.hazard(white, logic, np.array([steps]), _SAMPLED_RTOL, 0)
+    elif chains.obstacle(white, logic):
         return float(np.exp(log_single)), None
-    independent = chains.hazard(white, logic, np.array([steps])).alarm().value[0]
-    return float(np.exp(log_single)), float(independent)
+    else:
+        hazard = chains.hazard(white, logic, np.array([steps]))
+    return float(np.exp(log_single)), float(hazard.alarm().value[0])
 
 
 def _one_sample(logic: Logic) -> Automaton:

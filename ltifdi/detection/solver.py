@@ -3,7 +3,7 @@
 from ..numerics import bounds, chains, crossings, runs
 from ..numerics.arrays import Floats, Ints
 from ..numerics.hazard import Hazard
-from ..numerics.logic import Automaton, Box, Logic
+from ..numerics.logic import Automaton, Box, Counting, Logic
 from ..numerics.replicates import Seed
 from ..residuals.model import Residual
 from ..rules.base import Detector
@@ -60,6 +60,6 @@ def log_guaranteed(detector: Detector, steps: int) -> float:
     if box := plain_box(logic):
         return bounds.log_guaranteed(process, box, steps)
     bound = runs.log_guaranteed(process, logic, steps)
-    if isinstance(logic, Automaton) and isinstance(logic.region, Box) and logic.needs_exceedance:
+    if isinstance(logic, Counting) and isinstance(logic.region, Box) and logic.needs_exceedance:
         bound = min(bound, bounds.log_guaranteed(process, logic.region, steps))
     return bound

@@ -10,7 +10,7 @@ from scipy.special import ndtri_exp
 
 from .._checks import AccuracyWarning, probability_value, warn_if_wide
 from ..numerics.hazard import Hazard, log_hazard
-from ..numerics.logic import Automaton, Ball
+from ..numerics.logic import Ball, Counting
 from ..numerics.replicates import Seed, seed_sequence
 from ..residuals.model import Residual, System, as_residual
 from ..rules.base import Rule
@@ -153,14 +153,14 @@ def _first_guess(residual: Residual, template: Rule, log_per_sample: float) -> _
     process = process.steady if process.stable else process
     deviation, mean = np.sqrt(process.variances(2)[-1]), process.offset
     sigmas = max(-float(ndtri_exp(min(log_per_sample, -1.0) - math.log(2))), 1.0)
-    if not isinstance(logic, Automaton):
+    if not isinstance(logic, Counting):
         scale = float(deviation[0]) or 1.0
         return _Search(2 * sigmas * scale, -1 / scale, 1e-9 * scale)
     if isinstance(logic.region, Ball):
         return _Search(sigmas**2 + 2 * process.outputs, -0.5, 1e-9)
     sigmas *= 1.0 if logic.is_immediate else 0.7
     wider = bind(residual, template.at_level(2.0)).logic
-    assert isinstance(wider, Automaton)
+    assert isinstance(wider, Counting)
     assert not isinstance(wider.region, Ball)
     limits = np.r_[logic.region.upper - mean, mean - logic.region.lower]
     finite, spread = np.isfinite(limits), np.tile(deviation, 2)

@@ -81,11 +81,20 @@ class SlidingCount:
     """Alarms when `count` of the last `length` samples exceed, without a table of the patterns.
 
     A state is a row of words. Bit ``j`` of word ``i`` is the sample ``64 i + j`` before the latest.
+    The count is at least 2.
     """
 
     region: Region
     count: int
     length: int
+
+    @property
+    def is_immediate(self) -> bool:
+        return False
+
+    @property
+    def needs_exceedance(self) -> bool:
+        return True
 
     def start(self, paths: int) -> Words:
         return np.zeros((paths, -(-self.length // WORD)), dtype=np.uint64)

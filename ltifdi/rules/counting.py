@@ -11,12 +11,13 @@ import numpy as np
 
 from .._checks import positive_number, whole_number
 from ..numerics.arrays import Ints
-from ..numerics.logic import ALARM, Automaton
+from ..numerics.logic import ALARM, Automaton, Counting, Region, SlidingCount
 from ..numerics.process import GaussianProcess
 from .base import Detector, Rule
 from .limits import SampleTest, as_rule
 
 MAX_MEMORY_STATES = 200_000
+MAX_SLIDING_WINDOW = 1024
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,10 @@ class CountingRule(Rule):
     def _bind(self, process: GaussianProcess, dt: float | None) -> Detector:
         detector = as_rule(self.threshold)._bind(process, dt)
         assert isinstance(detector.logic, Automaton)
-        return replace(detector, logic=Automaton(detector.logic.region, _table(self)))
+        return replace(detector, logic=self._logic(detector.logic.region))
+
+    def _logic(self, region: Region) -> Counting:
+        return Automaton(region, _table(self))
 
 
 @dataclass(frozen=True)
@@ -159,7 +163,8 @@ class MOutOfN(CountingRule):
     threshold : float, sequence of float, Limits or ChiSquare
         What counts as an exceedance.
     m, n : int
-        With ``1 <= m <= n``. The rule has ``comb(n, m - 1)`` states, at most 200,000.
+        With ``1 <= m <= n``. With more than 200,000 patterns to remember, ``comb(n, m - 1)``,
+        there is no exact chain: probabilities are then sampled, and `n` is at most 1024.
 
     Examples
     --------
@@ -177,10 +182,9 @@ class MOutOfN(CountingRule):
             object.__setattr__(self, name, whole_number(name, getattr(self, name)))
         if self.m > self.n:
             raise ValueError(f"m ({self.m}) is above n ({self.n}), so the rule can never trip.")
-        picks = min(self.m - 1, self.n - self.m + 1, 20)
-        if math.comb(self.n, picks) > MAX_MEMORY_STATES:
+        if self.n > MAX_SLIDING_WINDOW and not self._fits_table():
             raise ValueError(
-                f"m={self.m} of n={self.n} must remember more than {MAX_MEMORY_STATES} patterns. "
+                f"n ({self.n}) is above {MAX_SLIDING_WINDOW}, the longest window for m={self.m}. "
                 "Shorten n, or use an UpDownCounter, which behaves much the same."
             )
 
@@ -192,6 +196,14 @@ class MOutOfN(CountingRule):
         while recent.bit_length() - recent.bit_count() > self.n - self.m:
             recent ^= 1 << (recent.bit_length() - 1)
         return recent
+
+    def _fits_table(self) -> bool:
+        return math.comb(self.n, min(self.m - 1, self.n - self.m + 1, 20)) <= MAX_MEMORY_STATES
+
+    def _logic(self, region: Region) -> Counting:
+        if self._fits_table():
+            return super()._logic(region)
+        return SlidingCount(region, self.m, self.n)
 
 
 def _table(rule: CountingRule) -> Ints:

@@ -123,7 +123,7 @@ class Never(fdi.CountingRule):
         (lambda: fdi.UpDownCounter(3, 5, up=0), "up is 0.*never trip"),
         (lambda: fdi.UpDownCounter(3, 5, down=-1), "down"),
         (lambda: fdi.MOutOfN(3, 5, 4), "never trip"),
-        (lambda: fdi.MOutOfN(3, 50, 100), "patterns"),
+        (lambda: fdi.MOutOfN(3, 50, 2000), "longest window"),
         (lambda: fdi.Limits(2, -2), "lower.*below upper"),
         (lambda: fdi.Limits([-1, -1], [1, 1, 1]), "lower has 2 entries"),
         (lambda: fdi.Threshold([1, 2]), "threshold has 2 entries"),

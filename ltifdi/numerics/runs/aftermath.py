@@ -103,11 +103,12 @@ class Aftermath:
             states = starts.forecasts[sample].hidden_states(cloud.z, cloud.start, rng)
             skipped = 0 if self.repeated else self.length - starts.left[cloud.start]
             weights = np.exp(cloud.log_weight - self.log_scale) / expected[chosen]
-            parts.append((states, cloud.pair, skipped + np.full(len(chosen), sample), weights))
-        states, pair, begins, weights = (
+            memory = self.pairs.survivor_memory(cloud.pair, cloud.history, sample)
+            begins = skipped + np.full(len(chosen), sample)
+            parts.append((states, memory, cloud.pair, begins, weights))
+        states, memory, pair, begins, weights = (
             np.concatenate(x, axis=-1) for x in zip(*parts, strict=True)
         )
-        memory = self.pairs.survivor[pair].astype(np.int32)
         ends, boosts = np.zeros(len(pair), dtype=int), np.ones(len(pair))
         running, share = np.arange(len(pair)), 1.0
         stages = self._stages()
@@ -115,7 +116,7 @@ class Aftermath:
             if self.kept and self.kept[stage] < share:
                 chosen = systematic(np.full(len(running), self.kept[stage] / share), rng)
                 share, boosts[running] = self.kept[stage], 0.0
-                running, states, memory = running[chosen], states[:, chosen], memory[chosen]
+                running, states, memory = running[chosen], states[:, chosen], memory[..., chosen]
                 boosts[running] = 1 / share
             times, states, memory = self.simulator.resume(states, memory, end - begin, rng)
             ends[running] = np.where(times, begin + times, 0)

@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from ..arrays import Floats
-from ..logic import Automaton, Logic, ReflectedSum
+from ..logic import Counting, Logic, ReflectedSum
 from ..process import GaussianProcess
 from .counts import log_count_bound
 from .eras import Eras, eras_of
-from .pairs import alarm_distances
+from .pairs import earliest_alarm
 from .totals import stretch_variances
 
 _LONGEST_STRETCH = 2**16
@@ -17,13 +17,13 @@ _ROUNDING = 1e-9
 
 def log_guaranteed(process: GaussianProcess, logic: Logic, steps: int) -> float:
     """Return the log of an upper bound on the probability of an alarm within `steps` samples."""
-    if isinstance(logic, Automaton) and alarm_distances(logic.table)[0] > steps:
+    if isinstance(logic, Counting) and earliest_alarm(logic) > steps:
         return -np.inf
     if isinstance(logic, ReflectedSum) and np.isinf(logic.limit):
         return -np.inf
     if (eras := eras_of(process, steps)) is None:
         return 0.0
-    if isinstance(logic, Automaton):
+    if isinstance(logic, Counting):
         bound = log_count_bound(process, logic, eras, steps)
     else:
         bound = _log_sum_bound(process, logic, eras, steps)

@@ -1,6 +1,7 @@
 """An upper bound for automata, from the exceedances that an alarm implies."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,7 +10,7 @@ from scipy.special import logsumexp, xlogy
 
 from ..arrays import Floats, Ints
 from ..linear import lyapunov_factor
-from ..logic import ALARM, Automaton
+from ..logic import ALARM, Counting, SlidingCount
 from ..process import GaussianProcess
 from .eras import Eras, log_exceedance
 from .pairs import Orbit
@@ -18,20 +19,20 @@ _LAGS = 2**16
 _WEIGHTED_LENGTHS = 80
 
 
-def log_count_bound(process: GaussianProcess, logic: Automaton, eras: Eras, steps: int) -> float:
+def log_count_bound(process: GaussianProcess, logic: Counting, eras: Eras, steps: int) -> float:
     """Sum Chernoff bounds on the number of exceedances over the episodes that could alarm."""
-    if (orbit := Orbit.of(logic.table, 0)) is None:
+    if (needs := _needs(logic, steps)) is None:
         return 0.0
     log_p = log_exceedance(process, logic.region, eras)
     single = logsumexp(np.log(eras.length) + log_p)
     if not process.stable or single == -np.inf:
         return float(single)
-    alarming, lasting = _fewest_exceedances(logic.table, orbit, steps)
+    alarming, lasting = needs.alarming, needs.lasting
     lengths = np.arange(1.0, len(alarming) + 1)
     coupling = _Coupling.of(process, len(lengths), steps)
     dependence = coupling.largest(eras, np.append(lengths, float(steps)))
     ends = _log_count(alarming, lengths, log_p[:, None], dependence[:, :-1])
-    if process.steady_covariance and not (logic.table[:, 0] == ALARM).any():
+    if process.steady_covariance and needs.ends_exceeding:
         for index in np.flatnonzero(np.isfinite(alarming[2:]))[:_WEIGHTED_LENGTHS] + 2:
             weighted = _log_weighted_count(alarming[index], coupling.norms[: index + 1], log_p)
             ends[:, index] = np.minimum(ends[:, index], weighted)
@@ -39,10 +40,38 @@ def log_count_bound(process: GaussianProcess, logic: Automaton, eras: Eras, step
     if len(lengths) == steps:
         goes_on[:, -1] = -np.inf
     episodes = np.logaddexp(np.logaddexp.accumulate(ends, axis=1), goes_on).min(axis=1)
+    if np.isinf(lasting[-1]):  # The longest episode holds all the shorter ones.
+        whole = _log_count(alarming.min(), lengths[-1], log_p, dependence[:, -2])
+        episodes = np.minimum(episodes, whole)
     bound = logsumexp(np.log(eras.length) + np.minimum(episodes, log_p))
     # The count over the whole window matters for a logic that never forgets.
-    fewest = _fewest_ever(logic.table)
-    return float(min(bound, _log_count(fewest, float(steps), log_p[0], dependence[0, -1])))
+    return float(min(bound, _log_count(needs.ever, float(steps), log_p[0], dependence[0, -1])))
+
+
+class _Needs(NamedTuple):
+    """The fewest exceedances in an episode that alarms at each length, or goes on past it.
+
+    An episode begins with an exceedance. No alarm, however late, takes fewer than `ever`.
+    """
+
+    alarming: Floats
+    lasting: Floats
+    ever: float
+    ends_exceeding: bool
+
+
+def _needs(logic: Counting, steps: int) -> _Needs | None:
+    """Return None for a logic that quiet samples alone take to the alarm."""
+    if isinstance(logic, SlidingCount):
+        lengths = np.arange(1, min(logic.length, steps) + 1)
+        alarming = np.where(lengths < logic.count, np.inf, logic.count)
+        left = logic.length - lengths
+        lasting = np.where(left > 0, np.maximum(logic.count - left, 1), np.inf)
+        return _Needs(alarming, lasting, logic.count, True)
+    if (orbit := Orbit.of(logic.table, 0)) is None:
+        return None
+    alarming, lasting = _fewest_exceedances(logic.table, orbit, steps)
+    return _Needs(alarming, lasting, _fewest_ever(logic.table), ALARM not in logic.table[:, 0])
 
 
 def _fewest_ever(table: Ints) -> float:
@@ -56,10 +85,7 @@ def _fewest_ever(table: Ints) -> float:
 
 
 def _fewest_exceedances(table: Ints, orbit: Orbit, steps: int) -> tuple[Floats, Floats]:
-    """Return the fewest exceedances in an episode that alarms at each length, or goes on past it.
-
-    An episode begins at the last exceedance that finds the automaton on its quiet orbit.
-    """
+    """Return `alarming` and `lasting`, from the last exceedance on the quiet orbit."""
     states, counts = table[orbit.states, 1], np.ones(len(orbit.states))
     alarming: list[float] = []
     lasting, work = [], 0

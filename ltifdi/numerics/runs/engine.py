@@ -4,13 +4,13 @@ import numpy as np
 
 from ..arrays import Ints
 from ..hazard import Bounded, Hazard, log_hazard
-from ..logic import Automaton, Logic
+from ..logic import Counting, Logic
 from ..process import GaussianProcess
 from ..replicates import Seed, seed_sequence, single_threaded_blas
 from . import episodes, plain, sums
 from .bounds import log_guaranteed
 from .curves import Effort
-from .pairs import alarm_distances
+from .pairs import earliest_alarm
 from .paths import Simulator
 
 # About a minute of one core. Work is counted, not timed, so that the digits repeat.
@@ -33,8 +33,8 @@ def hazard(process: GaussianProcess, logic: Logic, steps: Ints, rtol: float, rng
             never = np.full(len(steps), -np.inf)
             return Hazard(never, never, never, "sampling")
         value, lower, upper = _sample(process, logic, steps, effort, log_bound)
-    if isinstance(logic, Automaton):
-        upper = np.where(steps < alarm_distances(logic.table)[0], -np.inf, upper)
+    if isinstance(logic, Counting):
+        upper = np.where(steps < earliest_alarm(logic), -np.inf, upper)
     # The hazard never falls, so each limit also holds on one side of its own step.
     upper = np.minimum.accumulate(np.minimum(upper, log_hazard(log_bound))[::-1])[::-1]
     lower = np.minimum(np.maximum.accumulate(lower), upper)
@@ -56,7 +56,7 @@ def _sample(
     memory = int(min(steps[-1], 8 / max(1 - process.radius, 1 / 2**15)))
     if log_bound > -1 and plain.alarms_in_the_end(simulator, memory, effort.generator()):
         return plain.log_hazards(simulator, steps, effort)
-    if isinstance(logic, Automaton):
+    if isinstance(logic, Counting):
         logs = episodes.log_hazards(process, logic, steps, effort)
     else:
         logs = sums.log_hazards(process, logic, steps, effort)

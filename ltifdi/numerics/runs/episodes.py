@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..hazard import Bounded
-from ..logic import Automaton
+from ..logic import Counting, SlidingCount
 from ..process import GaussianProcess
 from . import memory, training
 from .aftermath import Aftermath
@@ -16,6 +16,7 @@ from .forecasts import Forecasts, Lookahead
 from .pairs import Pairs
 from .particles import LONGEST_RESERVE, Cloud, Starts, run
 from .paths import Simulator
+from .sliding import SlidingPairs
 from .transients import STARTS, Schedule
 
 # The work of a sample, of each particle in it, and of a start in a transient.
@@ -26,10 +27,12 @@ _TRIAL_PARTICLES = 2048
 
 
 def log_hazards(
-    process: GaussianProcess, logic: Automaton, steps: Ints, effort: Effort
+    process: GaussianProcess, logic: Counting, steps: Ints, effort: Effort
 ) -> Bounded | None:
     """Return the log hazard at `steps`, or None if episodes last too long to follow."""
-    pairs = Pairs.of(logic.table)
+    pairs = (
+        SlidingPairs.of_count(logic) if isinstance(logic, SlidingCount) else Pairs.of(logic.table)
+    )
     last, longest = int(steps[-1]), training.longest_episode(process.states, effort.work)
     if pairs is None or pairs.shortest > longest or (last > longest and not pairs.forgets):
         return None
@@ -57,7 +60,7 @@ def log_hazards(
 
 @dataclass(frozen=True)
 class _Episodes:
-    logic: Automaton
+    logic: Counting
     pairs: Pairs
     longest: int
 
@@ -70,6 +73,7 @@ class _Episodes:
             1 + places,
             np.zeros_like(places),
             np.full(orbit.period, -np.log(orbit.period)),
+            self.pairs.blank_history(orbit.period),
         )
         lookahead = Lookahead(process, self.logic.region, self.pairs.shortest)
         starts = Starts(cloud, Forecasts(lookahead, process.start_factor[None]), np.array([last]))

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Bools, Floats, Ints
-from ..logic import ALARM
+from ..logic import ALARM, Counting, SlidingCount, Words
 from .weights import NOTHING, log_add
 
 MERGED = 0
@@ -98,6 +98,14 @@ class Pairs:
             after = after[after]
         return bool(np.all((after == MERGED) | (self.sign[after] != 0)))
 
+    def blank_history(self, particles: int) -> Words:
+        """Return words for the samples that the state forgets: none, as it holds all."""
+        return np.zeros((0, particles), dtype=np.uint64)
+
+    def survivor_memory(self, pair: Ints, history: Words, samples: int) -> np.ndarray:
+        """Return a scanner's memory of the copy that has not alarmed after so many `samples`."""
+        return self.survivor[pair].astype(np.int32)
+
     def log_chances(self, log_odds: float, horizon: int, *, every: bool = False) -> Floats:
         """Return the log probability of finishing if samples exceeded independently.
 
@@ -115,6 +123,11 @@ class Pairs:
                 break
         chances = np.array(rows, dtype=np.float32)
         return np.where(chances < NOTHING / 2, -np.inf, chances)
+
+
+def earliest_alarm(logic: Counting) -> float:
+    """Return the first sample that can alarm."""
+    return logic.count if isinstance(logic, SlidingCount) else alarm_distances(logic.table)[0]
 
 
 def alarm_distances(table: Ints) -> Floats:

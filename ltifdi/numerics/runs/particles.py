@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..logic import WORD, Words
 from .branches import EXCEEDS, Branches, split
 from .forecasts import Forecasts
 from .guides import Features, Guide, margin_features, state_features
@@ -18,12 +19,16 @@ _MOST_OFFSPRING = 300
 
 
 class Cloud(NamedTuple):
-    """Particles: predicted state, state of the pair, index of the start, and log weight."""
+    """Particles: predicted state, state of the pair, index of the start, and log weight.
+
+    Bit ``k`` of `history` tells whether sample ``k`` exceeded, for pairs that need it.
+    """
 
     z: Floats
     pair: Ints
     start: Ints
     log_weight: Floats
+    history: Words
 
     def take(self, chosen: Ints) -> "Cloud":
         return Cloud._make(part.take(chosen, axis=-1) for part in self)
@@ -139,7 +144,9 @@ class Step:
         start = cloud.start[parents]
         z = self.starts.forecasts[self.sample].advance(cloud.z.take(parents, 1), start, innovations)
         pair = self.plan.pairs.table[:, EXCEEDS[branch]][cloud.pair[parents]]
-        return Cloud(z, pair, start, log_weight + np.zeros(len(parents)))
+        history, (word, bit) = cloud.history.take(parents, 1), divmod(self.sample, WORD)
+        history[word : word + 1] |= np.uint64(bool(branch) << bit)
+        return Cloud(z, pair, start, log_weight + np.zeros(len(parents)), history)
 
     @property
     def next(self) -> "Step":

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..linear import power_rows, triangular
-from ..logic import ALARM, Automaton, Logic, ReflectedSum
+from ..logic import ALARM, Automaton, Logic, ReflectedSum, SlidingCount
 from ..process import GaussianProcess
 
 BLOCK = 32
@@ -76,6 +76,28 @@ class AutomatonScanner:
         return memory, np.where(memory >= self.size, BLOCK + self.size - memory, 0)
 
 
+class SlidingScanner:
+    """Runs a sliding count over a block. Its memory is the window, oldest sample first."""
+
+    def __init__(self, logic: SlidingCount) -> None:
+        self.logic = logic
+
+    def start(self, paths: int) -> np.ndarray:
+        return np.zeros((self.logic.length, paths), dtype=np.int8)
+
+    def scan(self, memory: np.ndarray, samples: Floats) -> tuple[np.ndarray, Ints]:
+        """Return the new memory, and each path's first alarming sample from 1, or else 0."""
+        entering = self.logic.region.exceeds(samples.transpose(0, 2, 1)).view(np.int8)
+        both = np.concatenate([memory, entering])
+        first = np.zeros(both.shape[1], dtype=int)
+        near = np.flatnonzero(both.sum(axis=0, dtype=np.int16) >= self.logic.count)
+        seen = both.take(near, axis=1)
+        changes = np.cumsum(seen[-BLOCK:] - seen[:BLOCK], axis=0, dtype=np.int16)
+        alarms = seen[:-BLOCK].sum(axis=0, dtype=np.int16) + changes >= self.logic.count
+        first[near] = np.where(alarms.any(axis=0), alarms.argmax(axis=0) + 1, 0)
+        return both[BLOCK:], first
+
+
 class SumScanner:
     """Runs reflected sums over a block."""
 
@@ -98,14 +120,18 @@ class SumScanner:
         return memory, first
 
 
+def _scanner(logic: Logic) -> AutomatonScanner | SlidingScanner | SumScanner:
+    if isinstance(logic, Automaton):
+        return AutomatonScanner(logic)
+    return SlidingScanner(logic) if isinstance(logic, SlidingCount) else SumScanner(logic)
+
+
 class Simulator:
     """Plain simulation of a process under a logic."""
 
     def __init__(self, process: GaussianProcess, logic: Logic) -> None:
         self.blocks = Blocks(process)
-        self.scanner = (
-            AutomatonScanner(logic) if isinstance(logic, Automaton) else SumScanner(logic)
-        )
+        self.scanner = _scanner(logic)
 
     def first_alarms(self, paths: int, steps: int, rng: np.random.Generator) -> Ints:
         """Return the first alarming sample of fresh paths, or 0 where `steps` pass without."""
@@ -132,5 +158,5 @@ class Simulator:
             if first.any():
                 times[running] = np.where(first, done + first, 0)
                 quiet = np.flatnonzero(first == 0)
-                running, states, memory = running[quiet], states[:, quiet], memory[..., quiet]
+                running, states, memory = (x.take(quiet, -1) for x in (running, states, memory))
         return times, states, memory

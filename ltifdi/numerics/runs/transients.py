@@ -39,6 +39,7 @@ class Schedule:
             1 + self.pairs.orbit.position(skipped),
             np.arange(len(skipped)),
             -np.log(self._expected[skipped]),
+            self.pairs.blank_history(len(skipped)),
         )
         distinct = later[:1] if self.process.steady_covariance else later
         factors = np.array([each.start_factor for each in distinct])

@@ -13,7 +13,7 @@ from ...detection.monitor import Monitor
 from ...detection.solver import bind, fault_free_hazard
 from ...detection.window import window_steps
 from ...numerics.arrays import Floats
-from ...numerics.logic import Automaton
+from ...numerics.logic import Automaton, Counting
 from ...numerics.replicates import Seed, seed_sequence
 from ..components import own_fault
 from ..exact.channels import Channel, WhiteChannel, open_channel, sweeps_at_once
@@ -157,7 +157,7 @@ def _hazards(monitor: Monitor, channel: Channel, steps: int, rtol: float, seed: 
     frames: list[ArrayLike]
     if isinstance(channel, WhiteChannel):
         frames = [channel.per_sample(mean[None])[..., 0] for mean in (0 * shift, shift)]
-    elif isinstance(detector.logic, Automaton):
+    elif isinstance(detector.logic, Counting):
         last = detector.process.from_sample(steps)
         logic = Automaton.immediate(detector.logic.region)
         frames = [
