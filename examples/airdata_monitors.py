@@ -10,7 +10,7 @@ from ltifdi import airdata
 
 NAMES = ["physical", "analytical"]
 monitors = airdata.paper_monitors()
-threshold = airdata.PAPER_THRESHOLD
+threshold = 9.144  # The paper's 30 ft.
 
 
 def show(row, values):

@@ -32,15 +32,12 @@ from .faulttree import (
     Importance,
     NodeLimitError,
     Requirement,
-    Simplification,
     ThresholdChoice,
-    TopEvent,
     at_least,
 )
 from .plots import autocorrelation_plot, bound_convergence_plot, false_alarm_plot
 from .plots.faulttree import fault_tree_plot, requirement_plot, threshold_choice_plot
-from .plots.missed import counter_design_plot, delay_plot, run_length_plot
-from .plots.reliability import architecture_plot, fault_size_plot, roc_plot, threshold_sweep_plot
+from .plots.missed import delay_plot
 from .plots.response import detection_response_plot, pitot_static_plot
 from .plots.study import fit_plot, sweep_plot
 from .reliability import (
@@ -151,7 +148,6 @@ __all__ = [
     "RocCurve",
     "Rule",
     "RunLength",
-    "Simplification",
     "SimulatedReliability",
     "Simulation",
     "SingleFrameMetrics",
@@ -163,21 +159,18 @@ __all__ = [
     "ThresholdChoice",
     "ThresholdOptimum",
     "ThresholdSweep",
-    "TopEvent",
     "UpDownCounter",
     "Weibull",
     "airdata",
     "analytical_redundancy",
     "ar1",
     "ar2",
-    "architecture_plot",
     "arma",
     "at_least",
     "autocorrelation_plot",
     "bound_convergence_plot",
     "check_fit",
     "compare_architectures",
-    "counter_design_plot",
     "delay_plot",
     "delay_response",
     "design_counter",
@@ -186,7 +179,6 @@ __all__ = [
     "duplex_reliability",
     "false_alarm",
     "false_alarm_plot",
-    "fault_size_plot",
     "fault_size_sweep",
     "fault_tree_plot",
     "fit_plot",
@@ -206,9 +198,7 @@ __all__ = [
     "read_results",
     "requirement_plot",
     "roc_curve",
-    "roc_plot",
     "run_length",
-    "run_length_plot",
     "run_study",
     "series",
     "simulate",
@@ -220,7 +210,6 @@ __all__ = [
     "threshold_choice_plot",
     "threshold_for",
     "threshold_sweep",
-    "threshold_sweep_plot",
     "washout",
     "worst_case",
 ]

@@ -2,7 +2,6 @@
 
 from .flight import Trim
 from .monitors import (
-    PAPER_THRESHOLD,
     AirDataMonitor,
     analytical_monitor,
     paper_monitors,
@@ -18,7 +17,6 @@ from .pitot import (
 )
 
 __all__ = [
-    "PAPER_THRESHOLD",
     "AirDataMonitor",
     "Trim",
     "airspeed",

@@ -1,4 +1,7 @@
-"""The physically and the analytically redundant altitude monitor (the paper's Figs. 5 and 6)."""
+"""The physically and the analytically redundant altitude monitor.
+
+They are Figs. 5 and 6 of the paper that `pitot` cites, whose equation numbers are used here.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +11,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._checks import positive_number, real_number
+from .._checks import non_negative_number, positive_number, real_number
 from .._display import Rows, Tabular
 from ..detection.faults import Fault
 from ..detection.onsets import Lifetime
@@ -18,8 +21,6 @@ from ..residuals.model import Residual
 from ..residuals.structures import NonlinearResidual
 from . import pitot
 from .flight import Trim
-
-PAPER_THRESHOLD = 9.144
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -189,10 +190,11 @@ def analytical_monitor(
     kept, gain = math.exp(-pole * dt), -math.expm1(-pole * dt) / pole
 
     def sensed_errors(time: float, errors: Floats) -> tuple[Floats, Floats]:
+        static_noise, total_noise, angle_noise, static_fault, total_fault = errors
         truth = trim.after(time)
-        static = truth.static_pressure + errors[0] + errors[3]
-        total = truth.total_pressure + errors[1] + errors[4]
-        climb_rate = pitot.airspeed(total, static) * np.sin(angle + errors[2])
+        static = truth.static_pressure + static_noise + static_fault
+        total = truth.total_pressure + total_noise + total_fault
+        climb_rate = pitot.airspeed(total, static) * np.sin(angle + angle_noise)
         return pitot.altitude(static) - truth.altitude, climb_rate - truth.climb_rate
 
     def update(time: float, state: Floats, errors: Floats, _params: Any) -> Floats:
@@ -221,7 +223,7 @@ def analytical_monitor(
 def paper_monitors(
     *, mtbf_hours: float = 1000.0, start: str = "zero"
 ) -> tuple[AirDataMonitor, AirDataMonitor]:
-    """Return the paper's physical and analytical monitor. Its threshold is `PAPER_THRESHOLD`.
+    """Return the paper's physical and analytical monitor. Its threshold is 9.144 m.
 
     Both fly at 45 m/s and 0.5 degrees from 200 m, and sample at 20 Hz. The noise is 34.5 Pa and
     0.01 degrees per sample, the biases are 335 Pa (static) and -275 Pa (total), and the washout
@@ -268,9 +270,7 @@ def _check_trim(trim: Trim) -> None:
 
 
 def _variance(name: str, deviation: float) -> float:
-    if real_number(name, deviation) < 0:
-        raise ValueError(f"{name} must not be negative, but is {deviation}.")
-    return float(deviation) ** 2
+    return non_negative_number(name, deviation) ** 2
 
 
 def _bias_faults(biases: dict[str, float | None], lifetime: Lifetime | None) -> tuple[Fault, ...]:

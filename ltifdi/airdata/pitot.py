@@ -85,9 +85,7 @@ def altitude(static_pressure: ArrayLike) -> Any:
     >>> print(f"{airdata.altitude(98945.33):.2f}")
     200.00
     """
-    pressure = real_array("static_pressure", static_pressure)
-    if np.any(pressure <= 0):
-        raise ValueError(f"static_pressure must be positive, but is {pressure.min():g} Pa.")
+    pressure = _checked_static(static_pressure)
     height = 0.0 - _HEIGHT * np.expm1(_EXPONENT * np.log(pressure / SEA_LEVEL_PRESSURE))
     _require_troposphere(height, " Pressures are in pascals.")
     return height
@@ -123,10 +121,15 @@ def _speed(impact: Floats) -> Floats:
     return SOUND_SPEED * np.sqrt(5 * np.expm1(np.log1p(impact / SEA_LEVEL_PRESSURE) / 3.5))
 
 
-def _checked_impact(total_pressure: ArrayLike, static_pressure: ArrayLike) -> Floats:
+def _checked_static(static_pressure: ArrayLike) -> Floats:
     static = real_array("static_pressure", static_pressure)
     if np.any(static <= 0):
         raise ValueError(f"static_pressure must be positive, but is {static.min():g} Pa.")
+    return static
+
+
+def _checked_impact(total_pressure: ArrayLike, static_pressure: ArrayLike) -> Floats:
+    static = _checked_static(static_pressure)
     impact = real_array("total_pressure", total_pressure) - static
     if np.any(impact <= 0):
         raise ValueError(

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import positive_number, real_number
+from .._checks import positive_number, real_number, whole_number
 from ..numerics.arrays import Floats
 from ..residuals.model import Residual
 from ..residuals.validation import Signal, real_array
@@ -97,16 +97,17 @@ class Fault:
 
     def samples(self, steps: int, dt: float | None = None) -> Floats:
         """Return the first `steps` samples from the onset. Ramps and sinusoids need `dt`."""
+        steps = whole_number("steps", steps, least=0)
         if not callable(self.size):
             size = np.atleast_1d(self.size)
             return size[np.minimum(np.arange(steps), len(size) - 1)]
         if dt is None:
             raise ValueError("A ramp or sinusoid needs a sample time. Give the residual a dt.")
-        return self.size(dt * np.arange(1, steps + 1))
+        return self.size(positive_number("dt", dt) * np.arange(1, steps + 1))
 
     def scaled(self, factor: float) -> Self:
         """Return the same fault, `factor` times as large."""
-        size = self.size
+        size, factor = self.size, real_number("factor", factor)
         if isinstance(size, _Ramp):
             return replace(self, size=_Ramp(size.slope * factor))
         if isinstance(size, _Sinusoid):

@@ -6,10 +6,15 @@ HOUR = 3600.0
 MAX_STEPS = 10**15
 
 
+def window_seconds(duration: float | None) -> float:
+    """Return the length of the window, which is one hour by default."""
+    return HOUR if duration is None else positive_number("duration", duration)
+
+
 def window_steps(dt: float | None, duration: float | None, steps: int | None) -> int:
     """Return the number of samples in the window, which is one hour by default."""
     if steps is None:
-        seconds = HOUR if duration is None else positive_number("duration", duration)
+        seconds = window_seconds(duration)
         if dt is None:
             raise ValueError(
                 "The system has no sample time (dt=True or dt=None), so a duration cannot be "

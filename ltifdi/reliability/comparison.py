@@ -9,7 +9,7 @@ from .._display import Rows, Tabular, plotter
 from ..detection.window import HOUR
 from .components import naming
 from .results import Reliability
-from .structures import Structure, series
+from .structures import Structure, chances, series
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -26,19 +26,7 @@ CAUSES = (
 
 @dataclass(frozen=True)
 class Architecture:
-    """One row of an `ArchitectureComparison`.
-
-    Attributes
-    ----------
-    components : int
-        How many it needs.
-    probability, lower, upper : float
-        The probability of failure in the window, and its interval.
-    per_hour : float
-        `probability` divided by the window's hours.
-    causes : dict of str to float
-        The probabilities that add up to `probability`.
-    """
+    """One row of an `ArchitectureComparison`, which describes the fields."""
 
     components: int
     probability: float
@@ -55,12 +43,16 @@ class Architecture:
 
 @dataclass(frozen=True, repr=False)
 class ArchitectureComparison(Tabular):
-    """The result of `compare_architectures`. Index it by name to get an `Architecture`.
+    """The result of `compare_architectures`.
+
+    Index it by name to get a row with `components` (how many it needs), `probability`, `lower` and
+    `upper` (of failure in the window), `per_hour` (`probability` over the window's hours), `causes`
+    (the probabilities that add up to it) and `dominant` (the largest of those).
 
     Attributes
     ----------
-    architectures : dict of str to Architecture
-        In the order given.
+    architectures : dict
+        The rows by name, in the order given.
     duration : float
         The window in seconds.
     """
@@ -83,7 +75,7 @@ class ArchitectureComparison(Tabular):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("architecture")
 
     def plot(self, **options: Any) -> "ControlPlot":
-        """Draw the chart; see `architecture_plot`."""
+        """Chart the failures per hour by dominant cause. Takes `ax`, `label` and `title`."""
         return plotter("reliability", "architecture_plot")(self, **options)
 
     def _table(self) -> tuple[str, Rows]:
@@ -161,7 +153,7 @@ def _analytical(result: Reliability, seconds: float) -> Architecture:
 
 
 def _physical(structure: Structure, seconds: float) -> Architecture:
-    fails, _, single, _ = structure._chances(seconds)
+    fails, _, single, _ = chances(structure, seconds)
     causes = dict.fromkeys(CAUSES, 0.0)
     causes |= {"single failure": single, "multiple failures": max(fails - single, 0.0)}
     return Architecture(structure.size, fails, fails, fails, fails * HOUR / seconds, causes)

@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..detection.faults import Fault, latency, signature
+from ..detection.faults import Fault, latency
 from ..detection.missed.solver import MAX_DEADLINE
 from ..detection.monitor import Monitor
-from ..residuals.validation import signal_index
 from .lifetimes import as_lifetime
 from .metrics import Metrics
 
@@ -24,7 +23,8 @@ class Component:
     name : str
         Unique within a system.
     lifetime : Exponential, Weibull, a frozen scipy.stats distribution of hours, or float
-        A number is the probability of failing within one hour, at a constant rate.
+        A number is the probability of failing within one hour, at a constant rate. The lifetime
+        of the monitor's `Fault` is not used.
     monitor : Monitor, DetectionMetrics or SingleFrameMetrics, optional
         The channel whose alarm selects this part's backup controller. Without one, the primary
         controller tolerates the failure.
@@ -118,7 +118,8 @@ def deadline_of(part: Component) -> int:
 
 def own_fault(monitor: Monitor) -> Fault:
     """Return the fault that a monitor watches, from the first sample of its deadline."""
-    return _advanced(monitor.fault, latency(monitor.fault))
+    fault, zeros = monitor.fault, latency(monitor.fault)
+    return replace(fault, size=fault.size[zeros:]) if zeros else fault
 
 
 def check_unique(names: Iterable[str], way_out: str = "Give each its own.") -> None:
@@ -144,45 +145,3 @@ def common_sample_time(parts: Sequence[Component]) -> float | None:
                 f"{first[0]!r} with {first[1]:g} s. All monitors need the same."
             )
     return first and float(first[1])
-
-
-def find_leaks(parts: Sequence[Component]) -> dict[str, dict[str, Fault]]:
-    """Return, by component, the other channels that its fault reaches and what they see.
-
-    Each leak starts with the first sample of the leaking component's deadline.
-    """
-    monitors = {part.name: part.monitor for part in parts if isinstance(part.monitor, Monitor)}
-    listeners: dict[str | None, list[str]] = {}
-    for name, monitor in monitors.items():
-        for label in set(monitor.sys.faults) - {_fault_label(monitor)}:
-            listeners.setdefault(label, []).append(name)
-    found = {}
-    for part in parts:
-        own, leaks = monitors.get(part.name), part.leaks or {}
-        if own and part.leaks is None and (watched := _fault_label(own)) in listeners:
-            leaks = dict.fromkeys(listeners[watched], replace(own.fault, input=watched))
-        with naming(part.name):
-            for name, fault in leaks.items():
-                if name == part.name or name not in monitors:
-                    raise ValueError(
-                        f"it leaks into {name!r}, which is not another component with a Monitor."
-                    )
-                signature(monitors[name].sys, fault, 1)
-            skipped = latency(own.fault) if own else 0
-            found[part.name] = {name: _advanced(fault, skipped) for name, fault in leaks.items()}
-    return found
-
-
-def _fault_label(monitor: Monitor) -> str | None:
-    labels, signal = monitor.sys.input_labels, monitor.fault.input
-    return None if signal is None else labels[signal_index(signal, labels)]
-
-
-def _advanced(leak: Fault, samples: int) -> Fault:
-    if not samples:
-        return leak
-    if callable(leak.size) or leak.samples(samples).any():
-        raise ValueError(
-            "its fault leaks before its own first non-zero sample. Drop that fault's leading zeros."
-        )
-    return replace(leak, size=leak.samples(samples + np.size(leak.size))[samples:])

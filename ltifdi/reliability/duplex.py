@@ -7,7 +7,7 @@ Analytically Redundant Systems".
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 from .._checks import probability_value, warn_if_wide
 from .._display import Rows
@@ -53,8 +53,27 @@ class DuplexReliability(Reliability):
     events: dict[str, float]
 
     @classmethod
-    def _solve(cls, system: System) -> "DuplexReliability":
-        return _solve(system)
+    def _solve(cls, system: System) -> Self:
+        evaluator, terms = accurate_terms(system)
+        watch = terms.watches["primary"]
+        together = evaluator.outcomes(
+            system, watch, system.modes.together[0], terms.probability.item()
+        )
+        p_missed = watch.respond(1).missed.item()
+        approximation = (
+            system.hardware
+            + value_of(terms.any_alarm).item() * system.fails_alone["backup"]
+            + p_missed * system.fails_alone["primary"]
+        )
+        events = {
+            "missed_detection": (terms.missed_detection + together.missed).item(),
+            "false_alarm": terms.false_alarm.item(),
+            "proper_detection": together.detected.item(),
+            "early_false_alarm": together.early_alarm.item(),
+        }
+        return cls(
+            **common_fields(terms, approximation), p_missed_detection=p_missed, events=events
+        )
 
     def _table(self) -> tuple[str, Rows]:
         return f"Duplex system failure in {self._system.window_text}", self._summary()
@@ -118,30 +137,9 @@ def duplex_reliability(
             "Component 'primary': missed_isolation needs a second channel. Leave it 0."
         )
     system = System.checked(parts, duration, rtol, rng, partial(_modes, beta, joint))
-    result = _solve(system)
+    result = DuplexReliability._solve(system)
     warn_if_wide("the failure probability", result.probability, result.lower, result.upper, rtol)
     return result
-
-
-def _solve(system: System) -> DuplexReliability:
-    evaluator, terms = accurate_terms(system)
-    watch = terms.watches["primary"]
-    together = evaluator.outcomes(system, watch, system.modes.together[0], terms.probability.item())
-    p_missed = watch.respond(1).missed.item()
-    approximation = (
-        system.hardware
-        + value_of(terms.any_alarm).item() * system.fails_alone["backup"]
-        + p_missed * system.fails_alone["primary"]
-    )
-    events = {
-        "missed_detection": (terms.missed_detection + together.missed).item(),
-        "false_alarm": terms.false_alarm.item(),
-        "proper_detection": together.detected.item(),
-        "early_false_alarm": together.early_alarm.item(),
-    }
-    return DuplexReliability(
-        **common_fields(terms, approximation), p_missed_detection=p_missed, events=events
-    )
 
 
 def _modes(beta: float, joint: JointLaw | None, parts: Sequence[Component], end: float) -> Modes:

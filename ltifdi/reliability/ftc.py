@@ -6,7 +6,7 @@ fault tolerant control systems on unmanned aerial vehicles".
 
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -26,30 +26,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class ComponentShare:
-    """One component's part in an `FtcReliability`.
-
-    Attributes
-    ----------
-    role : str
-        ``"monitored"``, ``"tolerated"`` or ``"not covered"``.
-    share : float
-        Its fraction of the system's failure probability.
-    hardware, false_alarm, missed_detection, bad_interaction : float
-        Its part of each term of Eq. 9. A multiple failure is split evenly among those that failed.
-    fails_alone : float
-        Eq. 16: the probability that it fails and no other does.
-    p_missed_detection, p_missed_isolation : float
-        Eqs. 18 and 19, for a fault at the first sample. They are 0 without a monitor.
-    metric : float
-        The approximate probability that its failure alone is fatal: Eq. 17 if it is tolerated,
-        Eq. 20 if monitored, and 1 if not covered.
-    limit : float
-        Eq. 22: `metric` should be well below this.
-    meets_requirement : bool
-        Whether `metric` is at most `limit`. A part that is not covered has no such requirement.
-    leaks_into : tuple of str
-        The other channels that see its fault.
-    """
+    """One of the `shares` of an `FtcReliability`, which describes the fields."""
 
     role: str
     share: float
@@ -86,8 +63,20 @@ class FtcReliability(Reliability):
         Whether `p_false_alarm` is below 0.1 and `approximation` within 10 % of `probability`.
     p_false_alarm : float
         The probability that any channel alarms in a fault-free window.
-    shares : dict of str to ComponentShare
-        Each component's terms, metrics and design requirement.
+    shares : dict
+        By component name, a record with these attributes:
+
+        - `role`: as for `Component`. `leaks_into`: the other channels that see its fault.
+        - `share`: its fraction of `probability`.
+        - `hardware`, `false_alarm`, `missed_detection`, `bad_interaction`: its part of each term.
+          A multiple failure is split evenly among those that failed.
+        - `fails_alone`: the probability that it fails and no other does (Eq. 16).
+        - `p_missed_detection`, `p_missed_isolation`: Eqs. 18 and 19, for a fault at the first
+          sample. They are 0 without a monitor.
+        - `metric`: roughly the probability that its failure alone is fatal. That is Eq. 17 if it
+          is tolerated, Eq. 20 if monitored, and 1 if not covered.
+        - `limit`: what `metric` should be well below (Eq. 22).
+        - `meets_requirement`: whether `metric` is at most `limit`, or the part is not covered.
     duration, steps
         The window in seconds and in samples. `steps` is None if no sample time is known.
     method : str
@@ -116,8 +105,20 @@ class FtcReliability(Reliability):
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("component")
 
     @classmethod
-    def _solve(cls, system: System) -> "FtcReliability":
-        return _solve(system)
+    def _solve(cls, system: System) -> Self:
+        _, terms = accurate_terms(system)
+        fractions = shares_of_several(window_hazards(system.components, system.seconds))
+        shares = {
+            part.name: _share(terms, part, float(fraction) * system.modes.several)
+            for part, fraction in zip(system.components, fractions, strict=True)
+        }
+        singles = sum(share.fails_alone * share.metric for share in shares.values())
+        return cls(
+            **common_fields(terms, system.modes.several + singles),
+            bad_interaction=terms.bad_interaction.item(),
+            ties=terms.ties.item(),
+            shares=shares,
+        )
 
     def _table(self) -> tuple[str, Rows]:
         unmet = [name for name, share in self.shares.items() if not share.meets_requirement]
@@ -178,25 +179,9 @@ def ftc_reliability(
     for index, part in enumerate(parts):
         if not isinstance(part, Component):
             raise TypeError(f"components[{index}] must be a Component, not {part!r}.")
-    result = _solve(System.checked(parts, duration, rtol, rng))
+    result = FtcReliability._solve(System.checked(parts, duration, rtol, rng))
     warn_if_wide("the failure probability", result.probability, result.lower, result.upper, rtol)
     return result
-
-
-def _solve(system: System) -> FtcReliability:
-    _, terms = accurate_terms(system)
-    fractions = shares_of_several(window_hazards(system.components, system.seconds))
-    shares = {
-        part.name: _share(terms, part, float(fraction) * system.modes.several)
-        for part, fraction in zip(system.components, fractions, strict=True)
-    }
-    singles = sum(share.fails_alone * share.metric for share in shares.values())
-    return FtcReliability(
-        **common_fields(terms, system.modes.several + singles),
-        bad_interaction=terms.bad_interaction.item(),
-        ties=terms.ties.item(),
-        shares=shares,
-    )
 
 
 def _share(terms: Terms, part: Component, hardware: float) -> ComponentShare:

@@ -92,7 +92,8 @@ class Weibull(_ByHazard):
             object.__setattr__(self, name, positive_number(name, getattr(self, name)))
 
     def logsf(self, hours: ArrayLike) -> Any:
-        return -((np.maximum(hours, 0.0) / self.scale_hours) ** self.shape)
+        with np.errstate(over="ignore"):  # Failure is then certain.
+            return -((np.maximum(hours, 0.0) / self.scale_hours) ** self.shape)
 
 
 def as_lifetime(name: str, lifetime: Any) -> Lifetime:

@@ -70,10 +70,10 @@ def independent_modes(parts: Sequence[Component], seconds: float) -> Modes:
         )
         for part, weight in zip(parts, np.exp(-sum_of_others(hazards)), strict=True)
     }
-    return Modes(alone, at_least(2, -np.expm1(-hazards), np.exp(-hazards))[0])
+    return Modes(alone, failure_count_tails(2, -np.expm1(-hazards), np.exp(-hazards))[0])
 
 
-def at_least(count: int, failed: Floats, working: Floats) -> tuple[float, float]:
+def failure_count_tails(count: int, failed: Floats, working: Floats) -> tuple[float, float]:
     """Return the probabilities that `count` or more independent parts fail, and that fewer do."""
     law = np.eye(1, count + 1)[0]  # Of the number failed so far. The last entry is open-ended.
     for fails, works in zip(failed, working, strict=True):

@@ -1,21 +1,30 @@
 """Physical redundancy: series, parallel, k-out-of-n and any monotone structure function."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, ValuesView
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import positive_number, whole_number
+from .._checks import whole_number
 from .._display import Rows, Tabular
-from ..detection.window import HOUR
+from ..detection.window import window_seconds
 from ..numerics.arrays import Bools, Floats
 from .components import Component, check_unique
 from .lifetimes import as_lifetime
-from .modes import at_least, finite_hazard, sum_of_others
+from .modes import failure_count_tails, finite_hazard, sum_of_others
 
 MAX_FUNCTION_PARTS = 20
+
+
+class Chances(NamedTuple):
+    """The probabilities of a part's fates within a window."""
+
+    fails: float
+    works: float
+    by_one: float  # It fails although only one of its components has.
+    hazard: float  # Cumulative, of all its components together.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -41,24 +50,7 @@ class Structure(Tabular):
 
     def probability(self, *, duration: float | None = None) -> float:
         """Return the probability of failure within `duration` seconds, by default one hour."""
-        return self._chances(HOUR if duration is None else positive_number("duration", duration))[0]
-
-    def _chances(self, seconds: float) -> tuple[float, float, float, float]:
-        """Return the probabilities of failing, of working, and of failing by a single component.
-
-        Last comes the cumulative hazard of all the components together.
-        """
-        failed, working, single, hazards = np.transpose(
-            [_chances(part, seconds) for part in self.parts]
-        )
-        if isinstance(self._works, int):
-            fails, works = at_least(len(self.parts) - self._works + 1, failed, working)
-            critical = np.full(len(self.parts), self._works == len(self.parts))
-        else:
-            fails, works = (_expectation(x, failed, working) for x in (~self._works, self._works))
-            critical = ~self._works[tuple(1 - np.eye(len(self.parts), dtype=int))]
-        alone = single * np.exp(-sum_of_others(hazards))
-        return fails, works, float(alone[critical].sum()), float(hazards.sum())
+        return chances(self, window_seconds(duration)).fails
 
     def _names(self) -> Iterator[str]:
         for part in self.parts:
@@ -166,7 +158,7 @@ def structure_function(works: Callable[[tuple[int, ...]], Any], *parts: Any) -> 
 
 
 def _checked_parts(parts: tuple[Any, ...]) -> tuple[Any, ...]:
-    if len(parts) == 1 and isinstance(parts[0], list | tuple | np.ndarray | Iterator):
+    if len(parts) == 1 and isinstance(parts[0], list | tuple | np.ndarray | Iterator | ValuesView):
         parts = tuple(parts[0])
     if not parts:
         raise ValueError("A structure needs at least one part.")
@@ -183,12 +175,22 @@ def _structure(parts: tuple[Any, ...], kind: str, works: int | Bools) -> Structu
     return structure
 
 
-def _chances(part: Any, seconds: float) -> tuple[float, float, float, float]:
-    if isinstance(part, Structure):
-        return part._chances(seconds)
-    lifetime = part.lifetime if isinstance(part, Component) else part
-    hazard = float(finite_hazard(lifetime, np.array(seconds)))
-    return -np.expm1(-hazard), np.exp(-hazard), -np.expm1(-hazard), hazard
+def chances(part: Any, seconds: float) -> Chances:
+    """Return the chances of a lifetime, a component or a structure."""
+    if not isinstance(part, Structure):
+        lifetime = part.lifetime if isinstance(part, Component) else part
+        hazard = float(finite_hazard(lifetime, np.array(seconds)))
+        return Chances(-np.expm1(-hazard), np.exp(-hazard), -np.expm1(-hazard), hazard)
+    failed, working, by_one, hazards = np.transpose([chances(x, seconds) for x in part.parts])
+    count, logic = len(part.parts), part._works
+    if isinstance(logic, int):
+        fails, works = failure_count_tails(count - logic + 1, failed, working)
+        critical = np.full(count, logic == count)
+    else:
+        fails, works = (_expectation(table, failed, working) for table in (~logic, logic))
+        critical = ~logic[tuple(1 - np.eye(count, dtype=int))]
+    alone = by_one * np.exp(-sum_of_others(hazards))
+    return Chances(fails, works, float(alone[critical].sum()), float(hazards.sum()))
 
 
 def _expectation(table: Bools, failed: Floats, working: Floats) -> float:

@@ -7,12 +7,13 @@ from typing import Self
 
 import numpy as np
 
-from .._checks import positive_number, probability_value
+from .._checks import probability_value
 from ..detection.faults import Fault
 from ..detection.monitor import Monitor
-from ..detection.window import HOUR, window_steps, window_text
+from ..detection.window import HOUR, window_seconds, window_steps, window_text
 from ..numerics.replicates import Seed, seed_sequence
-from .components import Component, check_unique, common_sample_time, find_leaks
+from .components import Component, check_unique, common_sample_time
+from .leaks import find_leaks
 from .modes import Mode, Modes, independent_modes
 
 # Without any sample time, the window is cut so finely that time is as good as continuous.
@@ -42,13 +43,14 @@ class System:
     ) -> Self:
         """Check that the components fit together, and count the window's samples."""
         check_unique(part.name for part in components)
-        duration = HOUR if duration is None else positive_number("duration", duration)
+        duration = window_seconds(duration)
         dt = common_sample_time(components)
         steps = _CONTINUOUS_STEPS if dt is None else window_steps(dt, duration, None)
         rtol = probability_value("rtol", rtol, strict=True)
         return cls(tuple(components), duration, dt, steps, find_modes, rtol, seed_sequence(rng))
 
     def __getstate__(self) -> dict[str, object]:
+        # The cached modes hold closures, which cannot be pickled.
         return {name: value for name, value in vars(self).items() if name != "modes"}
 
     @property

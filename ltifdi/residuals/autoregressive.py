@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import non_negative_number, positive_number, real_number
+from ..numerics.arrays import Floats
 from .model import Residual
 from .validation import real_array
 
@@ -44,7 +45,7 @@ def arma(
     >>> fdi.arma(ma=[1.0]).autocovariance(1).round(6)
     array([2., 1.])
     """
-    feedback, forward = real_array("ar", ar).ravel(), real_array("ma", ma).ravel()
+    feedback, forward = _coefficients("ar", ar), _coefficients("ma", ma)
     if noise_std is not None and std is not None:
         raise ValueError("Give noise_std or std, not both.")
     name, deviation = ("noise_std", noise_std) if std is None else ("std", std)
@@ -120,3 +121,10 @@ def ar2(
         phi1, phi2 = pair.sum().real, -pair.prod().real
     coefficients = [real_number("phi1", phi1), real_number("phi2", phi2)]
     return arma(coefficients, dt=dt, noise_std=noise_std, std=std, bias=bias)
+
+
+def _coefficients(name: str, values: ArrayLike) -> Floats:
+    array = real_array(name, values)
+    if array.squeeze().ndim > 1:
+        raise ValueError(f"{name} must be a list of numbers, but has shape {array.shape}.")
+    return array.ravel()

@@ -24,6 +24,8 @@ MAX_LAGS = 10**7
 class Residual(Tabular):
     """A fault-detection residual: a linear system driven by Gaussian noise.
 
+    ``residual[outputs, :]`` selects outputs by label or index, as in python-control.
+
     Parameters
     ----------
     sys : StateSpace or TransferFunction
@@ -78,8 +80,8 @@ class Residual(Tabular):
             system = validation.matrices(ct.ss(sys))  # The coordinates that the user can see.
         states = len(system.A)
         labels, output_labels = validation.signal_labels(sys)
-        fault_inputs = validation.input_indices("faults", faults, labels)
-        known_inputs = validation.input_indices("known", known, labels)
+        fault_inputs = validation.signal_indices("faults", faults, labels)
+        known_inputs = validation.signal_indices("known", known, labels)
         if both := set(fault_inputs) & set(known_inputs):
             raise ValueError(f"The input {labels[min(both)]!r} is in both faults and known.")
         noise_inputs = [i for i in range(len(labels)) if i not in fault_inputs + known_inputs]
@@ -94,12 +96,11 @@ class Residual(Tabular):
         )
         offset = validation.vector("bias", bias, len(system.D), "output")
 
+        # Kept apart, because python-control lets a system be relabelled in place.
+        self._input_labels, self._output_labels = labels, output_labels
         self._values = {
             "sys": sys,
             "dt": validation.sample_time(sys, dt, static=not states),
-            # Copies, because python-control lets a system be relabelled in place.
-            "input_labels": labels,
-            "output_labels": output_labels,
             "noise": tuple(labels[i] for i in noise_inputs),
             "faults": tuple(labels[i] for i in fault_inputs),
             "known": tuple(labels[i] for i in known_inputs),
@@ -135,12 +136,12 @@ class Residual(Tabular):
     @property
     def input_labels(self) -> list[str]:
         """Labels of all the inputs."""
-        return list(self._values["input_labels"])
+        return list(self._input_labels)
 
     @property
     def output_labels(self) -> list[str]:
         """Labels of the outputs."""
-        return list(self._values["output_labels"])
+        return list(self._output_labels)
 
     @property
     def variance(self) -> Any:
@@ -191,6 +192,20 @@ class Residual(Tabular):
                 "If the output cannot see that mode, variance and autocovariance still work."
             )
         return realisation.state_covariance(A, B)
+
+    def __getitem__(self, key: tuple[Any, slice]) -> "Residual":
+        """Select outputs by ``residual[outputs, :]``, keeping the noise, roles, bias and start."""
+        if not isinstance(key, tuple) or key[1:] != (slice(None),):
+            raise TypeError("Select outputs with residual[outputs, :]. All the inputs are kept.")
+        labels = self.output_labels
+        chosen = labels[key[0]] if isinstance(key[0], slice) else key[0]
+        rows = validation.signal_indices("The selection", chosen, labels, "output")
+        sys = self.sys
+        if _needs_coordinates(self.initial_mean, self.initial_cov):
+            sys = ct.ss(sys)
+        names = "faults", "known", "noise_cov", "dt", "initial_mean", "initial_cov"
+        kept = {name: getattr(self, name) for name in names}
+        return Residual(sys[rows, :], bias=self._process.offset[rows], **kept)
 
     def __getstate__(self) -> dict[str, Any]:
         # A python-control system holds lambdas, which would keep residuals out of process pools.

@@ -15,8 +15,8 @@ MAX_STATES = 1000
 Signal = str | int
 
 
-def real_array(name: str, value: Any) -> Floats:
-    """Return a float copy of `value`, refusing complex and non-finite entries."""
+def real_array(name: str, value: Any, *, infinite: bool = False) -> Floats:
+    """Return a float copy of `value`, which must be real and, unless `infinite`, finite."""
     try:
         array = np.array(value)
         imaginary = np.iscomplexobj(array) and bool(array.imag.any())
@@ -25,7 +25,11 @@ def real_array(name: str, value: Any) -> Floats:
         raise TypeError(f"{name} must be a number or an array of numbers, not {value!r}.") from None
     if imaginary:
         raise ValueError(f"{name} has complex entries. Pass real numbers.")
-    if not np.isfinite(array).all():
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries. Fill them, or leave them out.")
+    if infinite and np.isnan(array).any():
+        raise ValueError(f"{name} has NaN entries. Every entry must be a number.")
+    if not infinite and not np.isfinite(array).all():
         raise ValueError(f"{name} has NaN or infinite entries. Every entry must be finite.")
     return array
 
@@ -98,15 +102,15 @@ def signal_index(signal: Signal, labels: Sequence[str], kind: str = "input") -> 
     )
 
 
-def input_indices(
-    name: str, signals: Signal | Iterable[Signal], labels: Sequence[str]
+def signal_indices(
+    name: str, signals: Signal | Iterable[Signal], labels: Sequence[str], kind: str = "input"
 ) -> list[int]:
-    """Find one input or several, refusing repeats."""
+    """Find one signal or several, refusing repeats."""
     if isinstance(signals, str) or not isinstance(signals, Iterable):
         signals = [signals]
-    indices = [signal_index(signal, labels) for signal in signals]
+    indices = [signal_index(signal, labels, kind) for signal in signals]
     if len(set(indices)) < len(indices):
-        raise ValueError(f"{name} names an input twice.")
+        raise ValueError(f"{name} names one {kind} twice.")
     return indices
 
 
@@ -142,14 +146,20 @@ def matrices(sys: Any) -> Linear:
         _check_size(sys.nstates)
         system = Linear(*(real_array(f"The matrix {name}", getattr(sys, name)) for name in "ABCD"))
     else:
-        hint = " Linearise it first." if isinstance(sys, ct.NonlinearIOSystem) else ""
         raise TypeError(
-            "sys must be a Residual or a python-control StateSpace or TransferFunction, "
-            f"not {type(sys).__name__}.{hint}"
+            "sys must be a python-control StateSpace or TransferFunction, "
+            f"not {type(sys).__name__}.{_way_to_a_linear_system(sys)}"
         )
     if not len(system.D):
         raise ValueError("The system has no output. A residual needs at least one.")
     return system
+
+
+def _way_to_a_linear_system(given: Any) -> str:
+    if isinstance(given, ct.NonlinearIOSystem):
+        return " Linearise it first."
+    held = (name for name in ("residual", "linearized", "sys") if hasattr(given, name))
+    return next((f" It holds its model in .{name}." for name in held), "")
 
 
 def _check_size(states: int) -> None:

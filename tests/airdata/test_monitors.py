@@ -6,6 +6,7 @@ from scipy import stats
 import ltifdi as fdi
 from ltifdi import airdata
 
+THRESHOLD = 9.144
 MONITORS = dict(zip(["physical", "analytical"], airdata.paper_monitors(), strict=True))
 TRIM = airdata.Trim(45, 0.5, 200)
 # Deviation, TN, FP, FN, false alarm and detection at one hour, computed independently.
@@ -18,7 +19,7 @@ TABLE = {
 @pytest.mark.parametrize("name", MONITORS)
 def test_reference_table_to_every_printed_digit(name):
     monitor = MONITORS[name]
-    response = fdi.detection_response(monitor.residual, airdata.PAPER_THRESHOLD, monitor.faults)
+    response = fdi.detection_response(monitor.residual, THRESHOLD, monitor.faults)
     columns = response.tn, response.fp, response.fn, response.p_false_alarm, response.p_detection
     deviation = 9.144 / stats.norm.isf(response.p_false_alarm[-1] / 2)
     ours = [deviation, *(column[-1] for column in columns)]
@@ -29,7 +30,7 @@ def test_reference_table_to_every_printed_digit(name):
 @pytest.mark.parametrize("name", MONITORS)
 def test_metrics_agree_with_nonlinear_simulation_at_a_raised_failure_rate(name):
     monitor = dict(zip(MONITORS, airdata.paper_monitors(mtbf_hours=0.005), strict=True))[name]
-    arguments = airdata.PAPER_THRESHOLD, monitor.faults, [2.0, 10.0]
+    arguments = THRESHOLD, monitor.faults, [2.0, 10.0]
     response = fdi.detection_response(monitor.residual, *arguments)
     simulation = fdi.simulate(monitor.nonlinear, *arguments, paths=30_000)
     for metric in ("tn", "fp", "fn", "tp"):
@@ -40,7 +41,7 @@ def test_metrics_agree_with_nonlinear_simulation_at_a_raised_failure_rate(name):
 
 @pytest.mark.parametrize("name", MONITORS)
 def test_a_false_alarm_within_the_hour_is_certain_at_the_papers_threshold(name):
-    result = fdi.false_alarm(MONITORS[name].residual, airdata.PAPER_THRESHOLD)
+    result = fdi.false_alarm(MONITORS[name].residual, THRESHOLD)
     assert result.probability == pytest.approx(1.0, rel=1e-12)
 
 

@@ -47,6 +47,8 @@ def test_a_deadline_skips_leading_zeros_but_an_onset_does_not():
         (lambda: fdi.Fault(0, 1, stats.norm(10, 5)), "negative times"),
         (lambda: fdi.Fault(0, 1, stats.expon(scale=-1)), "invalid parameters"),
         (lambda: fdi.Fault.sinusoid(0, 1, 0), "hertz"),
+        (lambda: fdi.Fault.ramp(0, 1).scaled(np.nan), "factor"),
+        (lambda: fdi.Fault(0, 1).samples(2.5), "steps"),
         (lambda: fdi.Fault.ramp(0, 1).samples(3), "needs a sample time"),
         (lambda: signature(RESIDUAL, fdi.Fault("lek", 1), 3), "no input 'lek'"),
         (lambda: signature(RESIDUAL, fdi.Fault(None, 1), 3), "2 outputs"),

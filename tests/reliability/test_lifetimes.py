@@ -40,3 +40,7 @@ def test_probability_per_window_comes_back(probability):
 def test_bad_parameters_are_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
+
+
+def test_a_weibull_far_past_its_scale_has_failed_without_an_overflow():
+    assert fdi.series(fdi.Weibull(1e-3, 200)).probability() == 1

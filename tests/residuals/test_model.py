@@ -185,3 +185,38 @@ TWO_INPUTS = ct.ss(0.5, [[1, 1]], 1, 0, dt=0.1)
 def test_bad_model_is_refused_by_cause(sys, options, cause):
     with pytest.raises(ValueError, match=cause):
         fdi.Residual(sys, **options)
+
+
+@pytest.mark.parametrize("key", [1, -1, "b", ["b"], slice(1, None)])
+def test_selecting_an_output_keeps_the_noise_the_roles_the_bias_and_the_start(key):
+    inputs, outputs = ["noise", "leak"], ["a", "b"]
+    sys = ct.ss(0.6, [[1, 1]], [[1], [3]], 0, dt=True, inputs=inputs, outputs=outputs)
+    whole = fdi.Residual(sys, faults="leak", noise_cov=4, bias=[1, 2], dt=0.1, initial_mean=5)
+    part = whole[key, :]
+    assert (part.output_labels, part.faults, part.bias, part.dt) == (["b"], ("leak",), 2, 0.1)
+    assert part.std == pytest.approx(7.5)
+    assert part.initial_mean.tolist() == [5]
+
+
+def test_an_output_of_a_transfer_function_keeps_the_meaning_of_its_state():
+    sys = ct.tf([[[1]], [[2]]], [[[1, -0.5]], [[1, -0.8]]], dt=0.1)
+    whole = fdi.Residual(sys, initial_mean=[1.0, -2.0])
+    expected = ct.initial_response(ct.ss(sys), [0, 0.1], [1.0, -2.0]).outputs[1]
+    np.testing.assert_allclose(whole[1, :]._process.mean(2).ravel(), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fdi.ar1(0.5)[0], r"residual\[outputs, :\]"),
+        (lambda: fdi.ar1(0.5)[0, 0], r"residual\[outputs, :\]"),
+        (lambda: fdi.ar1(0.5)["speed", :], "no output 'speed'"),
+        (lambda: fdi.Residual(fdi.ar1(0.5)), r"in \.sys"),
+        (lambda: fdi.false_alarm(fdi.airdata.paper_monitors()[0], 9.0), r"in \.residual"),
+        (lambda: fdi.arma([[0.5, 0.1], [0.1, 0.0]]), "ar must be a list"),
+        (lambda: fdi.arma(np.ma.array([0.5, 0.1], mask=[0, 1])), "masked"),
+    ],
+)
+def test_near_misses_are_told_the_way_out(call, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        call()

@@ -63,7 +63,7 @@ class CounterDesign(Tabular):
     upper: Floats
 
     def plot(self, **options: Any) -> "ControlPlot":
-        """Plot the trade-off. See `counter_design_plot`."""
+        """Plot the miss and the threshold by count. Takes `ax` (two axes), `label` and `title`."""
         return plotter("missed", "counter_design_plot")(self, **options)
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -144,6 +144,7 @@ def design_counter(
     window = window_steps(residual.dt, duration, steps)
     rtol, onset = probability_value("rtol", rtol, strict=True), whole_number("onset", onset)
     seed = seed_sequence(rng)
+    # Refuse a fault that does not fit before the first threshold search.
     fault_shift(residual, bind(residual, _with_count(template, 1)), fault, allowed)
     tried: dict[int, tuple[Counter, MissedDetection]] = {}
 
@@ -157,6 +158,7 @@ def design_counter(
         candidate = candidate.at_level(level)
         miss = missed_detection(residual, candidate, fault, steps=allowed, onset=onset, **options)
         tried[count] = candidate, miss
+        # The logarithm of the upper limit, which still ranks misses that underflow.
         return miss.log_probability + (np.log(miss.upper / miss.probability) if miss.lower else 0)
 
     def scan(count: int) -> float:
@@ -168,7 +170,8 @@ def design_counter(
         most = allowed * getattr(template, "up", 1)
         best = _search(scan, most, _CHAIN_SCAN if is_exact(most) else _SAMPLED_SCAN)
     else:
-        listed = sorted({whole_number("counts", count) for count in counts})
+        given = counts if isinstance(counts, Iterable) else [counts]
+        listed = sorted({whole_number("counts", count) for count in given})
         if not listed:
             raise ValueError("counts is empty. List at least one count, or leave it out.")
         best = min(listed, key=scan)
@@ -185,7 +188,9 @@ def _template(rule: Counter | type[Counter]) -> Counter:
     if rule is Consecutive or rule is UpDownCounter:
         return rule(1.0, 1)
     if not isinstance(rule, Consecutive | UpDownCounter):
-        raise TypeError(f"rule must be Consecutive, UpDownCounter or one of theirs, not {rule!r}.")
+        raise TypeError(
+            f"rule must be Consecutive or UpDownCounter, as a class or an instance, not {rule!r}."
+        )
     return rule
 
 

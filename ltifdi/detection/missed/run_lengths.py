@@ -73,7 +73,7 @@ class RunLength(Tabular):
         return self.steps * self._sample_hours()
 
     def plot(self, **options: Any) -> "ControlPlot":
-        """Plot the survival function. See `run_length_plot`."""
+        """Plot the survival function and mark the mean. Takes `ax`, `label` and `title`."""
         return plotter("missed", "run_length_plot")(self, **options)
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -196,7 +196,7 @@ def _requested_steps(
         raise ValueError(f"{name} must be a number or a list of numbers, none of them negative.")
     if steps is None:
         return np.array([window_steps(dt, time * HOUR, None) if time else 0 for time in values])
-    window_steps(dt, None, max(values.max(), 1))
+    window_steps(dt, None, max(values.max(), 1))  # Refuses a time past the limit.
     return np.array([whole_number("steps", count, least=0) for count in values])
 
 

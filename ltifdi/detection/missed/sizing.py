@@ -24,6 +24,7 @@ from .solver import deadline_hazard, fault_shift
 
 _ROUGH_RTOL = 0.2
 _MOST_DOUBLINGS = 40
+_MOST_MOVES = 80
 
 
 @dataclass(frozen=True, repr=False)
@@ -104,7 +105,8 @@ def smallest_fault(
         return deadline_hazard(detector, shift, onset=onset, method=method, rtol=accuracy, rng=seed)
 
     def rough(scale: float) -> float:
-        return _depth(hazard(scale, rtol if chain else max(rtol, _ROUGH_RTOL)).log_survival()[0][0])
+        accuracy = rtol if chain else max(rtol, _ROUGH_RTOL)
+        return _depth(hazard(scale, accuracy).log_survival().value[0])
 
     def meets(scale: float) -> bool:
         return bool(hazard(scale, rtol).log_survival().upper[0] <= target - 1e-12)
@@ -113,7 +115,8 @@ def smallest_fault(
     if rough(0.0) < _depth(target) or not meets(0.0):
         allowance = 1e-7 if chain else min(rtol, -target / 10)
         scale, slope = _crossing(rough, start, _depth(target), allowance / _depth(target))
-        for attempt in range(2 * _MOST_DOUBLINGS):
+        # The rough crossing is now moved until the accurate upper limit just meets the target.
+        for attempt in range(_MOST_MOVES):
             excess = hazard(scale, rtol).log_survival().upper[0] - target
             if meets(scale) and (chain or attempt > 1 or not -np.inf < excess < -3 * allowance):
                 break
@@ -160,6 +163,7 @@ def _crossing(
         )
 
     def gap(scale: float) -> float:
+        # An exact zero ends the search, which has no tolerance of its own on the function.
         return 0.0 if abs(depth(scale) - wanted) < tolerance else depth(scale) - wanted
 
     scale = brentq(gap, low, high, xtol=1e-3 * tolerance * start) if gap(low) < 0 else low

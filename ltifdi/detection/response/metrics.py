@@ -19,7 +19,7 @@ from ...residuals.model import System, as_residual
 from ...rules.base import Detector
 from ...rules.filters import FilterRule
 from .decisions import SampleLaws
-from .outcomes import Metrics
+from .outcomes import StepMetrics
 from .random_faults import AnyFault, as_faults
 from .refinement import LEAST_ERROR, joint_probabilities
 from .timeline import (
@@ -33,7 +33,7 @@ from .timeline import (
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class DetectionResponse(Metrics):
+class DetectionResponse(StepMetrics):
     """The per-step metrics of a monitor, each an array with one entry per time.
 
     Attributes
@@ -51,7 +51,7 @@ class DetectionResponse(Metrics):
 
     error: Floats
 
-    _columns: ClassVar[tuple[str, ...]] = (*Metrics._columns, "error")
+    _columns: ClassVar[tuple[str, ...]] = (*StepMetrics._columns, "error")
 
     def _table(self) -> tuple[str, Rows]:
         title = f"Per-step metrics at {len(self.time)} time(s), within {self.error.max():.0e}"

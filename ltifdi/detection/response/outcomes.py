@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Metrics(Tabular):
+class StepMetrics(Tabular):
     """Eqs. 2 to 7 at each time."""
 
     time: Floats
@@ -55,7 +55,7 @@ class Metrics(Tabular):
         shown = np.unique(np.linspace(0, len(self.time) - 1, 3).astype(int))
         return [
             [name, *(f"{value:.6g}" for value in getattr(self, name)[shown])]
-            for name in ("time", *Metrics._columns)
+            for name in ("time", *StepMetrics._columns)
         ]
 
 

@@ -85,7 +85,7 @@ class MarkovFault:
     rates_per_hour: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        Fault(self.input, 0.0)
+        Fault(self.input, 0.0)  # Checks the input.
         sizes = real_array("sizes", self.sizes)
         if sizes.ndim != 1 or not 2 <= len(sizes) <= MAX_MODES or sizes[0] != 0:
             raise ValueError(

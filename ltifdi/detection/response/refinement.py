@@ -37,6 +37,7 @@ def joint_probabilities(
     joint, error = np.empty((len(samples), 2, 2)), np.empty(len(samples))
     # Samples of about the same deviation can share their nodes.
     least = laws.std.min(axis=1)
+    # The noiseless ones form a group of their own, as every other octave is at most 0.
     octaves = np.where(least > 0, np.frexp(least / (1.01 * least.max() or 1.0))[1], 1)
     for octave in np.unique(octaves):
         rows = np.flatnonzero(octaves == octave)

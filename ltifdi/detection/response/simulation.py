@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv
 
-from ..._checks import real_number, whole_number
+from ..._checks import non_negative_number, whole_number
 from ..._display import Rows
 from ...numerics.arrays import Bools, Floats, Ints
 from ...numerics.linear import spectral_radius
@@ -22,7 +22,7 @@ from ...residuals.structures import NonlinearResidual
 from ...residuals.validation import matrices
 from ...rules.base import Detector, require_one_output
 from ...rules.filters import FilterRule
-from .outcomes import Metrics
+from .outcomes import StepMetrics
 from .paths import FaultPaths, LinearPaths, NonlinearPaths, Running, markov_paths, onset_paths
 from .random_faults import AnyFault, MarkovFault, as_faults
 from .timeline import KnownInputs, Schedule, bind_schedule, known_signals, sample_numbers
@@ -36,7 +36,7 @@ Paths = LinearPaths | NonlinearPaths
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Simulation(Metrics):
+class Simulation(StepMetrics):
     """Simulated runs of a monitor.
 
     Attributes
@@ -57,7 +57,7 @@ class Simulation(Metrics):
     first_fault: Floats
     residuals: Floats
 
-    _columns: ClassVar[tuple[str, ...]] = (*Metrics._columns, "alarmed")
+    _columns: ClassVar[tuple[str, ...]] = (*StepMetrics._columns, "alarmed")
 
     @property
     def paths(self) -> int:
@@ -132,7 +132,7 @@ def simulate(
     detector, scale = bind_schedule(residual, rule, np.arange(last + 1))
     paths = _checked_paths(paths, last + 1 + _settling_samples(detector))
     known = known_signals(residual, inputs, last)
-    start = None if onset is None else _onset_sample(onset, dt, last)
+    start = None if onset is None else _onset_sample(onset, faults, dt, last)
     generator = np.random.Generator(np.random.SFC64(seed_sequence(rng)))
 
     entering = [fault.input is not None for fault in faults]
@@ -165,10 +165,14 @@ def _checked_paths(paths: int, samples: int) -> int:
     return paths
 
 
-def _onset_sample(onset: float, dt: float, last: int) -> int:
-    if real_number("onset", onset) < 0:
-        raise ValueError(f"onset must not be negative, but is {onset}.")
-    return round(min(onset / dt, last + 1))
+def _onset_sample(onset: float, faults: Sequence[AnyFault], dt: float, last: int) -> int:
+    seconds = non_negative_number("onset", onset)
+    if faults and all(isinstance(x, MarkovFault) or x.lifetime is not None for x in faults):
+        raise ValueError(
+            "onset starts the faults that have no lifetime, but all of these start at random. "
+            "Drop their lifetimes, or onset."
+        )
+    return round(min(seconds / dt, last + 1))
 
 
 def _settling_samples(detector: Detector) -> int:

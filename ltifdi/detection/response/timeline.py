@@ -96,12 +96,10 @@ def _is_schedule(residual: Residual, rule: Any) -> bool:
 
 def _thresholds(schedule: Any, samples: Ints, dt: float) -> Floats:
     """Read a function of time, or a list with a value per sample or per entry of `samples`."""
-    if callable(schedule):
-        values = np.array([schedule(time) for time in samples * dt], dtype=float)
-    else:
-        values = np.array(schedule, dtype=float)
-        if values.ndim == 1 and len(values) != len(samples) and len(values) > samples.max():
-            values = values[samples]
+    given = [schedule(time) for time in samples * dt] if callable(schedule) else schedule
+    values = real_array("The threshold", given, infinite=True)
+    if values.ndim == 1 and len(values) != len(samples) and len(values) > samples.max():
+        values = values[samples]
     if values.shape != samples.shape:
         raise ValueError(
             f"The threshold has shape {values.shape}, but needs one value for each of the "

@@ -16,24 +16,7 @@ def architecture_plot(
     label: str | None = None,
     title: str | None = None,
 ) -> ControlPlot:
-    """Draw each architecture's failure probability per hour, coloured by its dominant cause.
-
-    Parameters
-    ----------
-    comparison : ArchitectureComparison
-        From `compare_architectures`.
-    ax : Axes, optional
-        Where to draw.
-    label, title : str, optional
-        The title of the legend, and of the chart.
-
-    Examples
-    --------
-    >>> import ltifdi as fdi
-    >>> comparison = fdi.compare_architectures({"one": 1e-3, "two": fdi.parallel(1e-3, 1e-3)})
-    >>> fdi.architecture_plot(comparison).axes.shape
-    (1, 1)
-    """
+    """Draw each architecture's failure probability per hour, coloured by its dominant cause."""
     rows = list(comparison.architectures.values())
     (axes,) = panels(ax, figsize=(7.5, 1.8 + 0.5 * len(rows)))
     rates = np.array([row.per_hour for row in rows])

@@ -22,27 +22,7 @@ def threshold_sweep_plot(
     title: str | None = None,
     terms: bool = False,
 ) -> ControlPlot:
-    """Draw the probability of system failure against the threshold, with its interval.
-
-    Parameters
-    ----------
-    sweep : ThresholdSweep
-        From `threshold_sweep`.
-    ax : Axes, optional
-        Where to draw, for instance on an earlier curve's.
-    label, title : str, optional
-        The curve's name, and the title.
-    terms : bool, optional
-        Also draw the terms that add up to it.
-
-    Examples
-    --------
-    >>> import ltifdi as fdi
-    >>> monitor = fdi.Monitor(fdi.ar1(0.0, dt=0.01), 5.0, fdi.Fault("fault", 6.0), 20)
-    >>> sweep = fdi.threshold_sweep(fdi.duplex_reliability(monitor, 1e-3, 1e-3), [4, 6, 8])
-    >>> len(fdi.threshold_sweep_plot(sweep, terms=True).lines[0, 0])
-    4
-    """
+    """Draw the probability of system failure against the threshold, with its interval."""
     (axes,) = panels(ax)
     order = np.argsort(sweep.threshold)
     _draw_failure(axes, sweep.threshold, sweep, label or ("total" if terms else None))
@@ -59,25 +39,7 @@ def threshold_sweep_plot(
 def fault_size_plot(
     sweep: FaultSizeSweep, *, ax: Any = None, label: str | None = None, title: str | None = None
 ) -> ControlPlot:
-    """Draw the least probability of failure and the best threshold against the fault's size.
-
-    Parameters
-    ----------
-    sweep : FaultSizeSweep
-        From `fault_size_sweep`.
-    ax : array of Axes, optional
-        Two, or three for an FTC system, whose metric and its limit take the third.
-    label, title : str, optional
-        The curves' name, and the title.
-
-    Examples
-    --------
-    >>> import ltifdi as fdi
-    >>> monitor = fdi.Monitor(fdi.ar1(0.0, dt=0.01), 5.0, fdi.Fault("fault", 6.0), 20)
-    >>> sweep = fdi.fault_size_sweep(fdi.duplex_reliability(monitor, 1e-3, 1e-3), [4, 8])
-    >>> fdi.fault_size_plot(sweep).axes.shape
-    (2, 1)
-    """
+    """Draw the least probability of failure and the best threshold against the fault's size."""
     count = 2 if sweep.metric is None else 3
     axes = panels(ax, count, figsize=(6.4, 1 + 2.2 * count))
     order = np.argsort(sweep.size)
@@ -114,26 +76,7 @@ def roc_plot(
     title: str | None = None,
     mark: float | None = None,
 ) -> ControlPlot:
-    """Draw detection against false alarm, for one sample and for the window and deadline.
-
-    Parameters
-    ----------
-    roc : RocCurve
-        From `roc_curve`.
-    ax : Axes, optional
-        Where to draw.
-    label, title : str, optional
-        The curves' name, and the title.
-    mark : float, optional
-        Put a square on both curves at the computed threshold nearest to this.
-
-    Examples
-    --------
-    >>> import ltifdi as fdi
-    >>> monitor = fdi.Monitor(fdi.ar1(0.0, dt=0.01), 5.0, fdi.Fault("fault", 3.5), 20)
-    >>> len(fdi.roc_plot(fdi.roc_curve(monitor, [3, 4, 5, 6])).lines[0, 0])
-    2
-    """
+    """Draw detection against false alarm, for one sample and for the window and deadline."""
     (axes,) = panels(ax)
     order, prefix = np.argsort(roc.threshold), f"{literal(label)}, " if label else ""
     single, multiple = (roc.p_false_alarm, roc.p_detection), (roc.false_alarm, roc.detection)
@@ -161,8 +104,5 @@ def _draw_failure(
 
 
 def _finish(axes: list[Axes], title: str | None, default_title: str) -> ControlPlot:
-    """Finish the figure, with legends that take in the curves added to earlier ones."""
-    for panel in axes:
-        if (legend := panel.get_legend()) is not None:
-            legend.remove()
+    """Finish the figure, keeping the title of an earlier curve on the same axes."""
     return finish(axes, title, axes[0].get_title().replace(r"\$", "$") or default_title)

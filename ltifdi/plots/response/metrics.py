@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from control import ControlPlot
 
-from ...detection.response.outcomes import Metrics
+from ...detection.response.outcomes import StepMetrics
 from .._axes import finish, literal, panels
 
 # For each panel: its axis label, and the attribute, name and style of each line.
@@ -20,7 +20,7 @@ _PANELS = {
 
 
 def detection_response_plot(
-    response: Metrics | Sequence[Metrics],
+    response: StepMetrics | Sequence[StepMetrics],
     *,
     kind: str = "both",
     ax: Any = None,
@@ -52,7 +52,7 @@ def detection_response_plot(
     if kind not in ("both", *_PANELS):
         raise ValueError(f"kind must be 'both', 'joint' or 'conditional', not {kind!r}.")
     responses = list(response) if isinstance(response, Sequence) else [response]
-    if not responses or not all(isinstance(each, Metrics) for each in responses):
+    if not responses or not all(isinstance(each, StepMetrics) for each in responses):
         raise TypeError("response must be a result of detection_response or simulate, or a list.")
     labels = [label] if isinstance(label, str) else label or [""] * len(responses)
     if len(labels) != len(responses):

@@ -14,11 +14,10 @@ from scipy.special import exprel
 from ...detection.faults import Fault, signature
 from ...detection.missed.solver import deadline_hazard, faulty_hazard
 from ...detection.monitor import Monitor
-from ...detection.solver import bind, fault_free_hazard
+from ...detection.solver import bind, fault_free_hazard, plain_box
 from ...numerics.arrays import Floats, Ints
 from ...numerics.gaussian import log_between, log_outside
 from ...numerics.hazard import Hazard
-from ...numerics.logic import Automaton, Box
 from ...numerics.process import GaussianProcess
 from ...numerics.replicates import Seed
 from ...residuals.model import Residual
@@ -161,7 +160,7 @@ def open_channel(monitor: Monitor | Metrics, dt: float, rtol: float, rng: Seed) 
     if not isinstance(monitor, Monitor):
         return GivenChannel(monitor, dt)
     detector = bind(monitor.sys, monitor.rule)
-    if has_closed_form(detector):
+    if _has_closed_form(detector):
         return WhiteChannel(monitor, detector, None)
     return EngineChannel(monitor, detector, rtol, rng)
 
@@ -174,14 +173,12 @@ def statistic_shift(residual: Residual, detector: Detector, fault: Fault, steps:
 def sweeps_at_once(monitor: Monitor) -> bool:
     """Tell whether one `WhiteChannel` can take many thresholds of this monitor."""
     plain = type(monitor.rule) in (Threshold, Limits)
-    return plain and has_closed_form(bind(monitor.sys, monitor.rule))
+    return plain and _has_closed_form(bind(monitor.sys, monitor.rule))
 
 
-def has_closed_form(detector: Detector) -> bool:
+def _has_closed_form(detector: Detector) -> bool:
     """Tell whether the first exceedance of a box alarms, and all samples are independent."""
-    logic = detector.logic
-    boxed = isinstance(logic, Automaton) and logic.is_immediate and isinstance(logic.region, Box)
-    return boxed and is_white(detector.process)
+    return plain_box(detector.logic) is not None and is_white(detector.process)
 
 
 def is_white(process: GaussianProcess) -> bool:
@@ -198,9 +195,9 @@ def is_white(process: GaussianProcess) -> bool:
 
 
 def _limits(detector: Detector) -> Floats:
-    assert isinstance(detector.logic, Automaton)
-    assert isinstance(detector.logic.region, Box)
-    return np.array([detector.logic.region.lower, detector.logic.region.upper])
+    box = plain_box(detector.logic)
+    assert box is not None
+    return np.array([box.lower, box.upper])
 
 
 def _limits_at(monitor: Monitor, levels: Floats) -> Floats:

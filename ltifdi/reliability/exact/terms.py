@@ -110,10 +110,10 @@ class Evaluator:
             for name, watch in watches.items()
         }
         terms = Terms(system, watches, outcomes, any_alarm)
-        if terms.relative_error > self.rtol and sum(
-            x.sharpen(grid.edges) for x in channels.values()
-        ):
-            return self.terms(system, swept)
+        if terms.relative_error > self.rtol:
+            sharpened = [channel.sharpen(grid.edges) for channel in channels.values()]
+            if any(sharpened):
+                return self.terms(system, swept)
         return terms
 
     def outcomes(self, system: System, watch: Watch, mode: Mode, floor: float) -> Outcomes:
@@ -177,6 +177,7 @@ def accurate_terms(system: System) -> tuple[Evaluator, Terms]:
     """Evaluate a system, once more with tighter parts if their errors add up to too much."""
     evaluator = Evaluator(system.rtol)
     terms = evaluator.terms(system)
+    # A larger excess comes from a work limit, which a tighter rtol would only meet again.
     if 1 < (excess := terms.relative_error / system.rtol) < 3:
         evaluator = Evaluator(0.8 * system.rtol / excess)
         terms = evaluator.terms(system)

@@ -35,7 +35,7 @@ class FaultSizeSweep(Tabular):
     probability, lower, upper : array
         The least probability of system failure, and its 99.9 % interval.
     metric, limit : array or None
-        For an FTC system, the `ComponentShare` fields of the tuned component that is worst off.
+        For an FTC system, those of the `shares` of the tuned component that is worst off.
     factor : float
         The plateau's.
     duration : float
@@ -59,7 +59,10 @@ class FaultSizeSweep(Tabular):
         return arrays_frame(self, "size")
 
     def plot(self, **options: Any) -> "ControlPlot":
-        """Draw the curves; see `fault_size_plot`."""
+        """Plot the least failure and the best threshold against the size.
+
+        Takes `ax` (two axes, or three for an FTC system's metric), `label` and `title`.
+        """
         return plotter("reliability", "fault_size_plot")(self, **options)
 
     def _table(self) -> tuple[str, Rows]:
@@ -105,7 +108,7 @@ def fault_size_sweep(
     names = tuned_names(system, components)
     sizes = positive_values("sizes", sizes)
     systems = (system.changed(partial(_resized, size), names) for size in sizes)
-    optima = [optimum(type(design), resized, names, True, factor) for resized in systems]
+    optima = [optimum(type(design), x, names, shared=True, factor=factor) for x in systems]
     designs = [best.design for best in optima]
     probability, lower, upper = np.transpose([(d.probability, d.lower, d.upper) for d in designs])
     warn_of_widest("the least probability", (probability, lower, upper), system.rtol)

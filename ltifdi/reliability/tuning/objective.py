@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...detection.monitor import Monitor
 from ...detection.solver import bind
 from ...numerics.arrays import Floats
 from ..components import deadline_of
@@ -78,7 +79,7 @@ def tuned_names(system: System, components: Names) -> list[str]:
     """Return the names of the components to tune, by default all that have a `Monitor`."""
     parts = {part.name: part for part in system.components}
     if components is None:
-        names = [part.name for part in system.monitored if hasattr(part.monitor, "rule")]
+        names = [part.name for part in system.monitored if isinstance(part.monitor, Monitor)]
     else:
         names = [components] if isinstance(components, str) else list(dict.fromkeys(components))
     if not names:

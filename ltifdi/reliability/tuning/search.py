@@ -82,10 +82,12 @@ class Search:
                 return
 
     def _gains_above(self, x: float) -> bool:
+        """Tell whether false alarms still matter, so that a higher threshold may be better."""
         at_stake = sum(self._objective.system.fails_alone.values())
         return bool(self._at(x).p_false_alarm * at_stake > _TIE * self._excess(x))
 
     def _gains_below(self, x: float) -> bool:
+        """Tell whether misses still matter, so that a lower threshold may be better."""
         point = self._at(x)
         losses = point.missed_detection + point.bad_interaction
         return bool(point.p_false_alarm < _SATURATED and losses > _TIE * self._excess(x))
@@ -105,6 +107,7 @@ class Search:
     def _polish(self) -> None:
         xs = sorted(self._tried)
         index = xs.index(self._best())
+        # The result is not needed: every trial is recorded, and the best of all is taken.
         minimize_scalar(
             lambda x: np.log(max(self._excess(float(x)), 1e-320)),
             bounds=(xs[max(index - 1, 0)], xs[min(index + 1, len(xs) - 1)]),

@@ -52,7 +52,7 @@ class ThresholdSweep(Tabular):
         return arrays_frame(self, "threshold")
 
     def plot(self, **options: Any) -> "ControlPlot":
-        """Draw the curve; see `threshold_sweep_plot`."""
+        """Plot the curve, and its terms if ``terms=True``. Takes `ax`, `label` and `title`."""
         return plotter("reliability", "threshold_sweep_plot")(self, **options)
 
     def _table(self) -> tuple[str, Rows]:

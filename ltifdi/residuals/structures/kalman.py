@@ -67,7 +67,7 @@ def kalman_residual(
     if states is None and not plant.issiso():
         # Realised entry by entry, a shared unstable pole would be several modes to estimate.
         system = validation.matrices(ct.ss(plant).minreal())
-    named = validation.input_indices("disturbances", disturbances, inputs)
+    named = validation.signal_indices("disturbances", disturbances, inputs)
     noisy = named or list(range(len(inputs)))
     actuators = [index for index in range(len(inputs)) if index not in named]
     dt = validation.sample_time(plant, dt, static=not len(system.A))

@@ -163,14 +163,13 @@ class NonlinearResidual(Tabular):
         self, update: Floats, jacobian: Floats, drifting: Signal | Iterable[Signal]
     ) -> None:
         """Refuse a drift that moving the trim by a millionth could not cancel."""
-        labels, round_off = validation.state_labels(self.sys), 0 * self.states
+        labels, round_off = validation.state_labels(self.sys), np.zeros_like(self.states)
         if self.sys.isdtime(strict=True):
             update, jacobian = update - self.states, jacobian - np.eye(*jacobian.shape)
             round_off = 1e-14 * np.abs(self.states)
         sizes = np.maximum(np.abs(np.concatenate([self.states, self.inputs])), 1.0)
         moving = np.abs(update) > TRIM_TOLERANCE * np.abs(jacobian) @ sizes + round_off
-        for state in [drifting] if isinstance(drifting, str | int | np.integer) else drifting:
-            moving[validation.signal_index(state, labels, "state")] = False
+        moving[validation.signal_indices("drifting", drifting, labels, "state")] = False
         if moving.any():
             raise ValueError(
                 f"The trim is infeasible: it is not an equilibrium, as the state "

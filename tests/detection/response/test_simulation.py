@@ -140,3 +140,14 @@ def test_interval_of_no_events_is_the_exact_one():
 def test_bad_input_is_named(changes, message):
     with pytest.raises(ValueError, match=message):
         fdi.simulate(**{"sys": WHITE, "rule": 3.0, "timepts": 1.0} | changes)
+
+
+def test_an_onset_that_would_start_no_fault_is_refused():
+    fault = fdi.Fault("fault", 6.0, fdi.Exponential(1000))
+    with pytest.raises(ValueError, match="start at random"):
+        fdi.simulate(fdi.ar1(0.0, dt=0.1), 5.0, fault, [1.0], onset=0.0)
+
+
+def test_a_complex_threshold_schedule_is_refused():
+    with pytest.raises(ValueError, match="complex"):
+        fdi.simulate(fdi.ar1(0.0, dt=0.1), np.array([3, 1 + 4j]), timepts=[0.1])

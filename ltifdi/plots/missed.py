@@ -7,9 +7,10 @@ from control import ControlPlot
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ...detection.missed import CounterDesign, DelayResponse, RunLength
-from ...numerics.arrays import Floats
-from .._axes import finish, literal, panels
+from ..detection.missed import CounterDesign, DelayResponse, RunLength
+from ..detection.window import HOUR
+from ..numerics.arrays import Floats
+from ._axes import finish, literal, panels
 
 
 def delay_plot(
@@ -48,30 +49,14 @@ def delay_plot(
 def run_length_plot(
     result: RunLength, *, ax: Any = None, label: str | None = None, title: str | None = None
 ) -> ControlPlot:
-    """Plot the probability of no alarm against time, and mark the mean.
-
-    Parameters
-    ----------
-    result : RunLength
-        From `run_length`.
-    ax : matplotlib Axes, optional
-        Where to draw.
-    label, title : str, optional
-        The entry in the legend, and the title.
-
-    Examples
-    --------
-    >>> import ltifdi as fdi
-    >>> fdi.run_length_plot(fdi.run_length(fdi.ar1(0.0, dt=0.01), 5.0)).axes.shape
-    (1, 1)
-    """
+    """Plot the probability of no alarm against time, and mark the mean."""
     (panel,) = axes = panels(ax)
     order = np.argsort(result.steps)
     unit, sample = "samples", 1.0
     if result.dt is not None:
         # Curves that share axes must share their unit.
         short = "(s)" in panel.get_xlabel() if panel.lines else result.hours.max() < 0.25
-        unit, sample = ("s", result.dt) if short else ("h", result.dt / 3600)
+        unit, sample = ("s", result.dt) if short else ("h", result.dt / HOUR)
     curves = result.survival, result.survival_lower, result.survival_upper
     colour = _band(panel, result.steps[order] * sample, *(c[order] for c in curves), label=label)
     if np.isfinite(result.mean):
@@ -83,25 +68,7 @@ def run_length_plot(
 def counter_design_plot(
     design: CounterDesign, *, ax: Any = None, label: str | None = None, title: str | None = None
 ) -> ControlPlot:
-    """Plot missed detection and the threshold against the count, and mark the best.
-
-    Parameters
-    ----------
-    design : CounterDesign
-        From `design_counter`.
-    ax : two matplotlib Axes, optional
-        Pass an earlier plot's ``axes`` to compare kinds of counter.
-    label, title : str, optional
-        The entry in the legend, by default the kind of counter, and the title.
-
-    Examples
-    --------
-    >>> import ltifdi as fdi
-    >>> white, fault = fdi.ar1(0.0, dt=0.01), fdi.Fault("fault", 4.0)
-    >>> design = fdi.design_counter(white, fdi.Consecutive, fault, 1e-6, deadline_steps=3)
-    >>> fdi.counter_design_plot(design).axes.shape
-    (2, 1)
-    """
+    """Plot missed detection and the threshold against the count, and mark the best."""
     top, bottom = axes = panels(ax, 2)
     label = type(design.rule).__name__ if label is None else label
     colour = _band(
@@ -126,6 +93,4 @@ def _band(
         floor = value[value > 0].min() / 3
         shaded = np.maximum(lower, floor), np.maximum(upper, floor)
         panel.fill_between(x, *shaded, color=line.get_color(), alpha=0.25, linewidth=0)
-    if label:
-        panel.legend(fontsize="small")
     return line.get_color()
