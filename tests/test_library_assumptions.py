@@ -93,3 +93,25 @@ def test_a_discrete_lifetime_fails_at_the_end_of_the_window_at_any_sample_rate()
     metrics, lifetime = fdi.SingleFrameMetrics(0.0, 1.0, 1, dt=1 / 49), stats.geom(1e-3)
     assert 3600 * 49 * metrics.dt < 3600
     assert fdi.duplex_reliability(metrics, lifetime, lifetime).hardware == pytest.approx(1e-6)
+
+
+def test_a_static_nonlinear_system_is_not_taken_for_continuous_by_default():
+    def square(**time_base):
+        return ct.nlsys(None, lambda t, x, u, _: u**2, inputs=1, outputs=1, **time_base)
+
+    with pytest.raises(ValueError, match="per sample or an intensity"):
+        fdi.linearize(square(), inputs=3.0, dt=0.01)
+    assert fdi.linearize(square(dt=None), inputs=3.0, dt=0.01).std == pytest.approx(6.0)
+
+
+@pytest.mark.parametrize("unit", [1e-8, 1e-6, 1e6, 1e8])
+@pytest.mark.parametrize("A", [[[1, 0], [0, 0.5]], [[1, 0.1], [0, 1]]])
+def test_the_kalman_filter_ignores_units_that_matrix_balance_cannot_see(A, unit):
+    plant = ct.ss(A, np.diag([0.01, 1]), [[1, 1]], 0, dt=0.1)
+    units = np.array([unit, 1 / unit])
+    scaled = ct.ss(
+        plant.A / units * units[:, None], plant.B * units[:, None], plant.C / units, 0, 0.1
+    )
+    _, covariance, _ = ct.dlqe(plant, np.eye(2), 1.0)
+    expected = (plant.C @ covariance @ plant.C.T).item() + 1
+    assert fdi.kalman_residual(scaled, **NOISES).variance == pytest.approx(expected, rel=1e-8)

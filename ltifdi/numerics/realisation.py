@@ -45,6 +45,17 @@ def state_covariance(A: Floats, B: Floats) -> Floats:
     return factor @ factor.T
 
 
+def state_units(system: Linear) -> Floats:
+    """Return a size of each state that shows as about 1 in the output, whatever its own unit.
+
+    A state that never shows is gauged by how far the input moves it.
+    """
+    A, B, C, _ = system
+    reach, sight = np.diag(_short_gramian(A, B)), np.diag(_short_gramian(A.T, C.T))
+    squares = np.divide(1, sight, out=np.where(reach > 0, reach, 1.0), where=sight > 0)
+    return _power_of_two(np.sqrt(squares))
+
+
 def _short_gramian(A: Floats, B: Floats) -> Floats:
     """Sum enough steps for the input to reach every state. Diagonal scaling cannot disturb it."""
     gramian, power = B @ B.T, A / max(1.0, spectral_radius(A))

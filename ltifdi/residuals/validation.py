@@ -134,7 +134,7 @@ def sample_time(sys: ct.LTI, dt: float | None, *, static: bool) -> float | None:
         return dt
     own = positive_number("The system's sample time dt", sys.dt)
     if dt is not None and abs(dt - own) > 1e-9 * own:
-        raise ValueError(f"dt={dt:g} differs from the system's own sample time {own:g}. Omit dt.")
+        raise ValueError(f"dt={dt} differs from the system's own sample time {own}. Omit dt.")
     return own
 
 

@@ -11,9 +11,9 @@ from ...numerics.replicates import Seed, seed_sequence
 from ...rules.base import Detector
 from ..solver import fault_free_hazard
 from ..window import MAX_STEPS
-from .chained import chain_hazard
+from .chained import LOG_UNDERFLOW, chain_hazard
 from .curve import AlarmCurve
-from .trends import LONGEST_HEAD, fades, repeating_steps, settling_steps
+from .trends import LONGEST_HEAD, creeps, fades, repeating_steps, settling_steps
 
 _ROUGH_RTOL = 0.3
 # A hazard below this, over the monitor's memory, is left to the false-alarm engines.
@@ -24,19 +24,22 @@ def alarm_curve(
     detector: Detector,
     shift: Floats,
     onset: int,
-    log_negligible: float,
     *,
+    endless: bool,
     method: str,
     rtol: float,
     rng: Seed,
 ) -> AlarmCurve:
-    """Follow a fault until its hazard is steady, or the survival is below `log_negligible`.
+    """Follow a fault until its hazard is steady, or until the survival is negligible.
 
-    `shift` must be long enough to show whether the fault settles, repeats itself or grows.
+    `shift` runs to the deadline. If `endless` there is none, and it must be long enough to show
+    whether the fault settles, repeats itself or grows. Then only the mean time has to be accurate.
     """
     seed = seed_sequence(rng)
     process = detector.process
     settled = settling_steps(detector, shift, onset, 1e-2 * rtol)
+    if endless and creeps(shift):  # Over a long wait, even the slowest drift adds up.
+        settled = None
     memory = 3 * survival.memory_of(process, detector.logic, 10**12, rtol) if process.stable else 0
     late = None  # The curve under the fault's final value, if alarms are then rare.
     if settled is not None:
@@ -61,7 +64,7 @@ def alarm_curve(
         slowest = _rare_curve(detector, memory, method, _ROUGH_RTOL, seed)
     patience = 4.0 * max(len(shift), memory) + (float(slowest.mean().upper) if slowest else 0)
     with np.errstate(divide="ignore"):
-        log_negligible = min(log_negligible, np.log(rtol / 10 / patience))
+        log_negligible = min(0.0 if endless else LOG_UNDERFLOW, np.log(rtol / 10 / patience))
 
     repeats = repeating_steps(shift, rtol) if settled is None and process.stable else None
     if settled is None:

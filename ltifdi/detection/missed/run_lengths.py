@@ -155,7 +155,7 @@ def run_length(
     held, curve = _held(shift), None
     mean = None if held is None else _chain_mean(detector, held, method, rtol)
     if mean is None:
-        curve = alarm_curve(detector, shift, 1, 0.0, **options)
+        curve = alarm_curve(detector, shift, 1, endless=True, **options)
         mean = curve.mean()
     counts = _spread_steps(float(mean.value)) if asked is None else asked
     grid = np.unique(np.maximum(counts, 1))

@@ -9,7 +9,7 @@ from ...numerics.replicates import Seed
 from ...residuals.model import Residual
 from ...rules.base import Detector
 from ..faults import Fault, signature
-from .chained import LOG_UNDERFLOW, chain_hazard
+from .chained import chain_hazard
 from .horizon import alarm_curve
 from .trends import LONGEST_HEAD
 
@@ -59,5 +59,5 @@ def _hazard(
     if len(shift) <= LONGEST_HEAD:
         engine = survival.hazard if whole else survival.final_hazard
         return engine(detector.process, detector.logic, shift, onset, rtol, rng)
-    curve = alarm_curve(detector, shift, onset, LOG_UNDERFLOW, method=method, rtol=rtol, rng=rng)
+    curve = alarm_curve(detector, shift, onset, endless=False, method=method, rtol=rtol, rng=rng)
     return curve.at(steps)

@@ -10,6 +10,7 @@ from ...rules.base import Detector
 LONGEST_HEAD = 2**14
 # Some lag within half a head brings any sinusoid back to 8e-4 of its amplitude (Dirichlet).
 _ALIKE = 1e-3
+_ROUND_OFF = 1e-11
 
 
 def settling_steps(detector: Detector, shift: Floats, onset: int, tolerance: float) -> int | None:
@@ -50,6 +51,13 @@ def fades(shift: Floats) -> bool:
     """Tell whether a fault's effect ends up smaller than it has been."""
     size = np.linalg.norm(shift, axis=1)
     return bool(size[len(size) // 2 :].max() < (1 - _ALIKE) * size.max())
+
+
+def creeps(shift: Floats) -> bool:
+    """Tell whether a fault's effect, however slowly, moves as fast at its end as halfway."""
+    start, middle, end = shift[np.linspace(len(shift) // 2, len(shift) - 1, 3).astype(int)]
+    earlier, later = np.abs(middle - start), np.abs(end - middle)
+    return bool(np.any((later > earlier / 2) & (later > _ROUND_OFF * np.abs(shift).max(axis=0))))
 
 
 def _change_over_a_period(shift: Floats) -> float:

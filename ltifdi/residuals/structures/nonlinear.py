@@ -27,7 +27,8 @@ class NonlinearResidual(Tabular):
     Parameters
     ----------
     sys : control.NonlinearIOSystem
-        Discrete, continuous or static. Its outputs are the residual.
+        Discrete or continuous. One without states needs a `dt` other than 0.
+        Its outputs are the residual.
     states : OperatingPoint or array, optional
         The trim, or its states. It must be an equilibrium at time 0.
     inputs : array, optional
@@ -76,6 +77,7 @@ class NonlinearResidual(Tabular):
         self.states, self.inputs = _trim_point(sys, states, inputs)
         self.sys = sys = _with_sizes(sys, self.states, self.inputs, self.params)
         input_labels, output_labels = validation.signal_labels(sys)
+        _require_clear_time_base(sys)
 
         n = sys.nstates
         at_trim = self._evaluate(np.concatenate([self.states, self.inputs]))
@@ -258,6 +260,16 @@ def _trim_point(sys: ct.NonlinearIOSystem, states: Any, inputs: Any) -> tuple[Fl
         validation.vector("states", states, n, "state"),
         validation.vector("inputs", inputs, m, "input"),
     )
+
+
+def _require_clear_time_base(sys: ct.NonlinearIOSystem) -> None:
+    """Refuse to guess whether noise is given per sample, as for a static gain, or as intensity."""
+    if not sys.nstates and sys.isctime(strict=True) and not isinstance(sys, ct.StateSpace):
+        raise ValueError(
+            "sys has no states but dt=0, which control.nlsys sets by default, so its noise could "
+            "be a variance per sample or an intensity. Build it with its sample time as dt, and "
+            "give the variance per sample (an intensity over dt)."
+        )
 
 
 def _with_sizes(

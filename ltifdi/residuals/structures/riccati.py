@@ -1,11 +1,11 @@
 """The gain of a steady Kalman predictor."""
 
 import numpy as np
-from scipy.linalg import matrix_balance, null_space, solve_discrete_are
+from scipy.linalg import null_space, solve_discrete_are
 
 from ...numerics.arrays import Floats
 from ...numerics.linear import Linear
-from ...numerics.realisation import STABILITY_MARGIN, is_stable, state_covariance
+from ...numerics.realisation import STABILITY_MARGIN, is_stable, state_covariance, state_units
 
 MAX_REFINEMENTS = 50
 
@@ -14,9 +14,10 @@ def predictor_gain(noise: Linear, sensors: Floats) -> Floats:
     """Return the gain for a plant under unit `noise`, whose sensor noise has this factor."""
     if not len(noise.A):
         return np.zeros((0, len(sensors)))
-    # Work in balanced states and whitened outputs, so that units cannot matter.
-    _, (scale, _) = matrix_balance(noise.A, permute=False, separate=True)
+    # Work in whitened outputs and in states to match, so that units cannot matter. Balancing A
+    # alone would leave the units of states that are not coupled both ways.
     whiten = np.linalg.inv(sensors)
+    scale = state_units(noise._replace(C=whiten @ noise.C))
     A, B = noise.A * scale / scale[:, None], noise.B / scale[:, None]
     basis = _uncertain_states(A, B)
     uncertain = Linear(

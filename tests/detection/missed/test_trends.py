@@ -44,3 +44,13 @@ def test_run_length_counts_the_long_wait_after_a_fault_has_faded(size):
     assert found.lower <= truth * (1 + 1e-9)
     assert truth <= found.upper * (1 + 1e-9)
     assert bool(caught) == (size < 5)
+
+
+def test_a_drift_too_slow_to_see_at_first_is_not_taken_for_settled():
+    white, drift = fdi.ar1(0.0, dt=0.01), fdi.Fault.ramp("fault", 5e-8)
+    samples = np.linspace(0, 2e10, 20_001)
+    rates = stats.norm.sf(7 - 5e-10 * samples) + stats.norm.sf(7 + 5e-10 * samples)
+    truth = np.exp(-np.cumsum(rates) * samples[1]).sum() * samples[1]
+    with pytest.warns(fdi.AccuracyWarning):
+        found = fdi.run_length(white, 7.0, fault=drift)
+    assert found.lower < truth < found.upper
