@@ -198,11 +198,11 @@ def _tree(command: argparse.ArgumentParser) -> None:
     add("--mission-hours", "H", float, "the system mission time", default=8760.0)
     add("--at-most", "P", _probability, "a requirement, which sets the exit code")
     add("--cut-sets", "N", _whole, "count the minimal cut sets; list the N likeliest", default=0)
-    add("--max-order", "N", _count, "only cut sets of at most N events")
+    add("--max-order", "N", _count, "with --cut-sets: only those of at most N events")
     add("--importance", "N", _whole, "list the N most critical events", default=0)
     add("--node-limit", "N", _count, "the most decision-diagram nodes to allow")
-    add("--svg", "FILE", str, "draw the tree")
-    add("--depth", "N", _count, "the levels of gates to draw (default: all)")
+    add("--svg", "FILE.svg", _ending_in(".svg"), "draw the tree")
+    add("--depth", "N", _count, "with --svg: the levels of gates to draw (default: all)")
 
 
 def _fit(command: argparse.ArgumentParser) -> None:
@@ -212,7 +212,7 @@ def _fit(command: argparse.ArgumentParser) -> None:
     add("--max-order", "N", _whole, "the most coefficients of each kind to try", default=4)
     add("--criterion", None, str, "chooses the order", choices=["bic", "aic"], default="bic")
     add("--threshold", "T", float, "also give the fitted model's false alarm in one hour")
-    add("--plot", "FILE.png", str, "draw the log beside the model")
+    add("--plot", "FILE.png", _ending_in(".png"), "draw the log beside the model")
     add("--strict", None, bool, "exit with 1 if the log does not support the model")
     add = _adder(command.add_argument_group("log", "Needed only if the file leaves them open."))
     add("--column", "NAME", str, "the signal, by name or by number from 1")
@@ -258,6 +258,17 @@ def _numbers(text: str) -> Any:
             f"must be like 1.5, 1,2 or '1,0;0,2', not {text!r}"
         ) from None
     return matrix if len(matrix) > 1 else matrix[0] if len(matrix[0]) > 1 else first
+
+
+def _ending_in(suffix: str) -> Callable[[str], str]:
+    """Accept the name of a picture, and so never an input file that follows the option."""
+
+    def check(text: str) -> str:
+        if not text.lower().endswith(suffix):
+            raise argparse.ArgumentTypeError(f"must name a {suffix} file to write, not {text!r}")
+        return text
+
+    return check
 
 
 def _signal(text: str) -> str | int:

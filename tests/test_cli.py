@@ -222,3 +222,20 @@ def test_real_flights(ltifdi, shared_data):
     assert code == 0
     assert data["bias"] > 10 * data["std"]
     assert data["ar"][0] < -0.1
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("tree --svg events.xml tree.xml", "must name a .svg file"),
+        ("fit log.csv --plot log.csv", "must name a .png file"),
+        ("tree tree.xml --max-order 2", "Add --cut-sets"),
+        ("tree tree.xml --depth 2", "Add --svg"),
+        ("fit log.csv --where mode=1 --where mode=2", "names a column twice"),
+    ],
+)
+def test_option_that_would_be_ignored_or_replace_an_input_is_refused(ltifdi, line, message):
+    code, _, error = ltifdi(line)
+    assert (code, message in error) == (2, True)
+    for name in ("events.xml", "log.csv"):
+        assert Path(name).read_bytes() == (VERSION_1 / name).read_bytes()

@@ -4,6 +4,7 @@ from .cut_sets import CutSets
 from .errors import NodeLimitError
 from .importance import Importance
 from .nodes import Event, Gate, HouseEvent, at_least
+from .plain import build_nodes
 from .requirement import Requirement
 from .results import Simplification, TopEvent
 from .thresholds import ThresholdChoice
@@ -22,4 +23,5 @@ __all__ = [
     "ThresholdChoice",
     "TopEvent",
     "at_least",
+    "build_nodes",
 ]

@@ -106,6 +106,11 @@ OPERATIONS: dict[str, Operation] = {
 }
 
 
+def constant(value: Any) -> Expression:
+    """Return a number as an expression."""
+    return Expression("float", value=float(value))
+
+
 def terms(roots: Iterable[Expression]) -> list[Expression]:
     """List every expression that `roots` need, each after its arguments."""
     return postorder(roots, operator.attrgetter("arguments"))

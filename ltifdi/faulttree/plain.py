@@ -1,21 +1,21 @@
-"""Building nodes from plain data, as a configuration file holds it."""
+"""Building nodes from names and numbers, as a study file holds them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
-
-import numpy as np
 
 from .errors import listing, suggestion
 from .graph import CycleError, postorder
 from .nodes import Event, Gate, HouseEvent, Node
 
-_GATE_KEYS = ("kind", "inputs", "minimum", "maximum", "label")
-
 
 def build_nodes(
     gates: Mapping[str, Mapping[str, Any]], events: Mapping[str, Any], top: str | None
 ) -> Node:
-    """Return the top node of the tree that `gates` and `events` define."""
+    """Return the top node of the tree that `gates` and `events` define.
+
+    A gate is the arguments of `Gate`, with names as its inputs. An event is a probability, a
+    lifetime, or a bool for a house event.
+    """
     nodes: dict[str, Node] = {name: _leaf(name, value) for name, value in events.items()}
     for name, gate in gates.items():
         _check_gate(name, gate, gates, events)
@@ -50,24 +50,13 @@ def only_top(gates: Iterable[Node], used: Iterable[Node] | None = None) -> Node:
 
 
 def _leaf(name: str, value: Any) -> Node:
-    return (
-        HouseEvent(name, bool(value)) if isinstance(value, bool | np.bool_) else Event(name, value)
-    )
+    return HouseEvent(name, value) if isinstance(value, bool) else Event(name, value)
 
 
 def _check_gate(name: str, gate: Any, gates: Mapping[str, Any], events: Mapping[str, Any]) -> None:
     if name in events:
         raise ValueError(f"The name {name!r} is both a gate and an event. Rename one.")
-    if not (isinstance(gate, Mapping) and {"kind", "inputs"} <= set(gate) <= set(_GATE_KEYS)):
-        raise ValueError(
-            f"The gate {name!r} must be a mapping with 'kind' and 'inputs', and optionally "
-            f"'minimum', 'maximum' and 'label', not {gate!r}."
-        )
-    inputs = gate["inputs"]
-    listed = isinstance(inputs, Sequence) and not isinstance(inputs, str)
-    if not (listed and all(isinstance(source, str) for source in inputs)):
-        raise TypeError(f"The inputs of the gate {name!r} must be a list of names, not {inputs!r}.")
-    for source in inputs:
+    for source in gate["inputs"]:
         if source not in gates and source not in events:
             raise ValueError(
                 f"The gate {name!r} uses {source!r}, which is not defined."

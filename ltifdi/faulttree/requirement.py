@@ -17,12 +17,14 @@ from .model import Model
 from .nodes import Event
 from .thresholds import ThresholdChoice, choose_threshold, performance_curve
 from .values import check_probabilities, real_array
+from .windows import warn_of_default_window
 
 if TYPE_CHECKING:
     from control import ControlPlot
 
     from ..numerics.replicates import Seed
 
+_VALUE, _UPPER = 0, 2  # along the first axis of a requirement's corners
 _NOISE = decimal.Decimal("1e-65")
 
 
@@ -59,6 +61,7 @@ class Requirement(Tabular):
     # The value, lower and upper end of each top, where P_FA and P_MD are each 0 or 1.
     _corners: np.ndarray = field(kw_only=True)
     _outcomes: tuple[Event, Event] = field(kw_only=True)
+    _missions: frozenset[float] = field(kw_only=True)  # in hours, of the trees that depend on one
 
     def __and__(self, other: "Requirement") -> "Requirement":
         if not isinstance(other, Requirement):
@@ -67,14 +70,14 @@ class Requirement(Tabular):
             raise ValueError(
                 f"The requirements are on two tests, {self.test!r} and {other.test!r}."
             )
-        monitored = any(event._estimate for event in self._outcomes)
         return Requirement(
             self.test,
             self.tops + other.tops,
             np.concatenate([self.limits, other.limits]),
             np.concatenate([self.coefficients, other.coefficients]),
             _corners=np.concatenate([self._corners, other._corners], axis=1),
-            _outcomes=self._outcomes if monitored else other._outcomes,
+            _outcomes=self._outcomes if self._has_monitor else other._outcomes,
+            _missions=self._missions | other._missions,
         )
 
     @property
@@ -92,11 +95,11 @@ class Requirement(Tabular):
 
     def probability(self, false_alarm: ArrayLike, missed_detection: ArrayLike) -> np.ndarray:
         """Return the top probabilities at these pairs. The first axis runs over the tops."""
-        return self._mixed(0, *_checked_pair(false_alarm, missed_detection))
+        return self._mixed(_VALUE, *_checked_pair(false_alarm, missed_detection))
 
     def allows(self, false_alarm: ArrayLike, missed_detection: ArrayLike) -> Any:
         """Tell whether each pair meets all limits, with other tests at their intervals' worst."""
-        upper = self._mixed(2, *_checked_pair(false_alarm, missed_detection))
+        upper = self._mixed(_UPPER, *_checked_pair(false_alarm, missed_detection))
         met = (np.moveaxis(upper, 0, -1) <= self.limits).all(axis=-1)
         return met if met.ndim else bool(met)
 
@@ -124,11 +127,18 @@ class Requirement(Tabular):
         """
         options = {"duration": duration, "rtol": rtol, "rng": rng}
         curve = performance_curve(monitor, self._outcomes, options)
+        if duration is None and not (callable(monitor) or self._has_monitor):
+            for hours in sorted(self._missions):
+                warn_of_default_window(self.test, hours)
         return choose_threshold(self, curve, grid)
 
     def plot(self, **options: Any) -> "ControlPlot":
         """Draw the region. See `requirement_plot`."""
         return plotter("faulttree", "requirement_plot")(self, **options)
+
+    @property
+    def _has_monitor(self) -> bool:
+        return any(event._estimate for event in self._outcomes)
 
     def _mixed(self, end: int, false_alarm: Any, missed: Any) -> np.ndarray:
         """Weigh the corners, which unlike the coefficients are never negative."""
@@ -137,13 +147,11 @@ class Requirement(Tabular):
         return np.minimum(np.tensordot(self._corners[end], weights, 1), 1.0)
 
     def _table(self) -> tuple[str, Rows]:
+        def term(value: float) -> str:
+            return f"{'-' if value < 0 else '+'} {abs(value):.4g}"
+
         rows = [
-            (
-                top,
-                f"{a:.4g} P_FA {b:+.4g} P_MD {c:+.4g} <= {limit:.4g}".replace(" +", " + ").replace(
-                    " -", " - "
-                ),
-            )
+            (top, f"{a:.4g} P_FA {term(b)} P_MD {term(c)} <= {limit:.4g}")
             for top, (a, b, c), limit in zip(self.tops, self.coefficients, self.limits, strict=True)
         ]
         verdict = "" if self.feasible else ", which no test can meet"
@@ -186,6 +194,7 @@ def requirement_of(model: Model, name: str, limit: float, test: str | None) -> R
         np.array([[*slopes, tops[0]]], dtype=float),
         _corners=np.array([values, *zip(*ends, strict=True)])[:, None],
         _outcomes=(model.events[places[0]], model.events[places[1]]),
+        _missions=frozenset([model.mission_hours] if model.timed else []),
     )
 
 

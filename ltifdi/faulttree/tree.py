@@ -1,7 +1,6 @@
 """The `FaultTree`: the public face of this package."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -15,12 +14,11 @@ from .family import count_sets
 from .importance import Importance, measure_importance
 from .model import Model, checked_hours
 from .nodes import Gate, Node, checked_name
-from .openpsa.reader import read_model
-from .openpsa.writer import model_text
-from .plain import build_nodes
+from .openpsa import model_text, read_top
 from .requirement import Requirement, requirement_of
 from .results import Simplification, TopEvent
 from .values import checked_arrays
+from .windows import warn_of_default_window, warn_of_new_mission
 from .workspace import MOST_NODES
 
 if TYPE_CHECKING:
@@ -102,41 +100,7 @@ class FaultTree(Tabular):
         ValueError
             With the file, line and name, for whatever is wrong or not supported.
         """
-        root = read_model(paths, top, _one_time(mission_hours))
-        return cls(root, mission_hours=mission_hours, node_limit=node_limit)
-
-    @classmethod
-    def from_dict(
-        cls,
-        gates: Mapping[str, Mapping[str, Any]],
-        events: Mapping[str, Any],
-        *,
-        top: str | None = None,
-        mission_hours: float = 1.0,
-        node_limit: int = NODE_LIMIT,
-    ) -> Self:
-        """Build a tree from names and numbers.
-
-        Parameters
-        ----------
-        gates : mapping
-            For each name, the arguments of `Gate`: ``kind``, ``inputs`` (as names) and optionally
-            ``minimum``, ``maximum`` and ``label``.
-        events : mapping
-            For each name a probability or a lifetime, or True or False for a house event.
-        top : str, optional
-            Needed if several gates are inputs of no other.
-        mission_hours, node_limit
-            As for `FaultTree`.
-
-        Examples
-        --------
-        >>> from ltifdi.faulttree import FaultTree
-        >>> gates = {"no power": {"kind": "and", "inputs": ["grid", "diesel"]}}
-        >>> FaultTree.from_dict(gates, {"grid": 0.5, "diesel": 0.25}).probability()
-        0.125
-        """
-        root = build_nodes(gates, events, top)
+        root = read_top(paths, top, _one_time(mission_hours))
         return cls(root, mission_hours=mission_hours, node_limit=node_limit)
 
     @property
@@ -210,10 +174,13 @@ class FaultTree(Tabular):
         array([0.1, 0.2, 0.4])
         """
         tops = self._model.probability(values, parameters, mission_hours)
+        warn_of_new_mission(self._model, mission_hours, values)
         return tops if tops.ndim else float(tops)
 
     def probability_interval(self) -> TopEvent:
         """Return the top probability with the interval that the monitors' own intervals give.
+
+        The result has ``probability``, ``lower`` and ``upper``.
 
         Examples
         --------
@@ -303,7 +270,9 @@ class FaultTree(Tabular):
     ) -> "FaultTree":
         """Return this tree with other numbers: single values, named as for `probability`."""
         hours = self.mission_hours if mission_hours is None else _one_time(mission_hours)
-        return self._with(self._model.with_values(values, parameters, hours), self.name)
+        model = self._model.with_values(values, parameters, hours)
+        warn_of_new_mission(self._model, hours, values)
+        return self._with(model, self.name)
 
     def with_top(self, top: Node | str) -> "FaultTree":
         """Return the tree under one of this tree's gates, or under a formula of its nodes."""
@@ -375,18 +344,15 @@ class FaultTree(Tabular):
         outcomes = outcome_events(name, false_alarm, missed_detection, monitor, options)
         top = extend(self.top, name, outcomes, supervises, switches_off, switches_on, at, gate)
         model = self._model.under(top)
-        if outcomes[0]._estimate and duration is None and model.timed and model.mission_hours != 1:
-            warnings.warn(
-                f"The false alarm of {name!r} is for one hour, but the tree's mission is "
-                f"{model.mission_hours:g} hours. Pass duration, in seconds, to say which you mean.",
-                stacklevel=2,
-            )
+        if outcomes[0]._estimate and duration is None and model.timed:
+            warn_of_default_window(name, model.mission_hours)
         return self._with(model, self.name)
 
     def simplified(self) -> Simplification:
         """Return the tree in which a supervised failure counts only if missed, and its error.
 
-        It is the approximation of Åslund and others, Section 4.1, for rare alarms.
+        It is the approximation of Åslund and others, Section 4.1, for rare alarms. The result has
+        that ``tree``, its ``probability``, the ``exact`` one, ``error`` and ``relative_error``.
         """
         tree = self._with(self._model.under(simplify_tests(self.top)), self.name)
         return Simplification(tree, tree.probability(), self.probability())

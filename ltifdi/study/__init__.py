@@ -1,8 +1,8 @@
 """Study files, model and log readers, sweeps and the report."""
 
-from .commands import run_study
 from .logs import read_log
 from .models import read_model
+from .run import run_study
 from .runner import StudyResult, read_results
 from .sweeps import SweepResult, sweep, worst_case
 

@@ -1,8 +1,9 @@
-"""What the readers share: their error, the check of a path, and text encodings."""
+"""Opening and replacing files: the readers' error, the check of a path, and text encodings."""
 
 import codecs
 import os
-from collections.abc import Iterator
+import secrets
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -64,7 +65,20 @@ def unicode_encoding(head: bytes) -> str | None:
     return "utf-8"
 
 
-def listing(names: list[str], most: int = 20) -> str:
-    """Quote the first `most` names for a message."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(repr(name[:60]) for name in names[:most]) + more
+def write_atomically(contents: Mapping[Path, bytes]) -> None:
+    """Write every file under a temporary name, and only then give each its own."""
+    drafts = {path: path.with_name(f".{path.name}.{secrets.token_hex(4)}") for path in contents}
+    try:
+        for path, draft in drafts.items():
+            with draft.open("xb") as stream:
+                stream.write(contents[path])
+                stream.flush()
+                os.fsync(stream.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    except OSError as error:
+        raise FileError(f"{path}: The file cannot be written ({error.strerror}).") from None
+    finally:
+        for draft in drafts.values():
+            if os.path.lexists(draft):
+                draft.unlink()

@@ -1,6 +1,7 @@
 """Examples 1 to 4 of Åslund and others, and what goes beyond them."""
 
 import math
+import warnings
 
 import control as ct
 import pytest
@@ -232,3 +233,23 @@ def test_bad_test_is_named(change, error, message):
 def test_two_tests_need_two_names():
     with pytest.raises(ValueError, match="already has a test 'test'"):
         ORIGINAL.with_diagnosis(**SWITCH_OVER).with_diagnosis(**SWITCH_OVER)
+
+
+def test_false_alarm_of_another_time_than_the_mission_warns():
+    monitor = fdi.Monitor(WHITE, 6.0, fdi.Fault(None, 8.0), deadline_steps=2)
+    main = Event("main", fdi.Exponential(1000))
+    test = {"supervises": main, "switches_off": main, "switches_on": e4}
+    hour, long = FaultTree(main), FaultTree(main, mission_hours=10)
+    monitored, open_test = hour.with_diagnosis(**test, monitor=monitor), long.with_diagnosis(**test)
+    for call in (
+        lambda: long.with_diagnosis(**test, monitor=monitor),
+        lambda: monitored.probability(mission_hours=[1, 10]),
+        lambda: monitored.with_values(mission_hours=10),
+        lambda: open_test.requirement(1).thresholds(monitor, grid=[5, 6]),
+    ):
+        with pytest.warns(UserWarning, match="The false alarm of 'test'"):
+            call()
+    with warnings.catch_warnings(action="error"):
+        monitored.probability({"test_FA": 0.1}, mission_hours=10)
+        monitored.with_values({"main": 0.5})
+        hour.with_diagnosis(**test, monitor=monitor, duration=36_000).with_values(mission_hours=10)

@@ -11,7 +11,15 @@ import pytest
 from hypothesis import given
 from scipy import stats
 
-from ltifdi.faulttree import Event, FaultTree, Gate, HouseEvent, NodeLimitError, at_least
+from ltifdi.faulttree import (
+    Event,
+    FaultTree,
+    Gate,
+    HouseEvent,
+    NodeLimitError,
+    at_least,
+    build_nodes,
+)
 from ltifdi.reliability.lifetimes import Exponential
 from tests.faulttree.oracles import close_to, random_top, top_probability, tops
 
@@ -123,7 +131,7 @@ def test_tree_from_plain_data():
         "top": {"kind": "and", "inputs": ["vote", "on"]},
         "vote": {"kind": "atleast", "minimum": 2, "inputs": ["a", "b", "c"], "label": "two lanes"},
     }
-    tree = FaultTree.from_dict(gates, {"a": 0.1, "b": 0.1, "c": 0.1, "on": True})
+    tree = FaultTree(build_nodes(gates, {"a": 0.1, "b": 0.1, "c": 0.1, "on": True}, None))
     assert (tree.name, tree["vote"].label, tree.probability()) == (
         "top",
         "two lanes",
@@ -133,7 +141,7 @@ def test_tree_from_plain_data():
 
 def plain(**inputs):
     gates = {name: {"kind": "or", "inputs": names} for name, names in inputs.items()}
-    return FaultTree.from_dict(gates, {"pump": 0.1})
+    return build_nodes(gates, {"pump": 0.1}, None)
 
 
 @pytest.mark.parametrize(
@@ -165,7 +173,8 @@ def plain(**inputs):
         (lambda: plain(g=["h"], h=["g"]), ValueError, "cycle: g -> h -> g"),
         (lambda: plain(g=["pmup"]), ValueError, "'pmup'.*Did you mean 'pump'"),
         (lambda: plain(g=["pump"], h=["pump"]), ValueError, "2 top gates: g, h"),
-        (lambda: plain(g="pump"), TypeError, "list of names"),
+        (lambda: FaultTree.from_openpsa(["a.xml"]), TypeError, "argument of its own"),
+        (lambda: FaultTree.from_openpsa("absent.xml"), ValueError, "absent.xml: .* cannot be read"),
         (lambda: plain(pump=["pump"]), ValueError, "both a gate and an event"),
     ],
 )

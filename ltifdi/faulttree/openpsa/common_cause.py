@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import combinations
 
-from ..expressions import Expression, Notes
+from ..expressions import Expression, Notes, constant
 from ..nodes import Event, Gate
 
 MODELS = ("beta-factor", "MGL", "alpha-factor", "phi-factor")
@@ -49,8 +49,8 @@ class CommonCauseGroup:
 
     def _share(self, level: int) -> list[Expression]:
         """The factors that turn a member's probability into that of one set of `level` members."""
-        factors, one = self.factors, _number(1)
-        per_set = _number(1 / math.comb(len(self.members) - 1, level - 1))
+        factors, one = self.factors, constant(1)
+        per_set = constant(1 / math.comb(len(self.members) - 1, level - 1))
         match self.model:
             case "beta-factor":
                 (beta,) = factors.values()
@@ -60,16 +60,12 @@ class CommonCauseGroup:
                 stops = [_apply("sub", one, factors[level + 1])] if level + 1 in factors else []
                 return [per_set, *spreads, *stops]
             case "alpha-factor":
-                weighted = {k: _apply("mul", _number(k), alpha) for k, alpha in factors.items()}
+                weighted = {k: _apply("mul", constant(k), alpha) for k, alpha in factors.items()}
                 return [
                     per_set,
-                    _apply("div", weighted[level], _apply("add", *weighted.values(), _number(0))),
+                    _apply("div", weighted[level], _apply("add", *weighted.values(), constant(0))),
                 ]
         return [factors[level]]
-
-
-def _number(value: float) -> Expression:
-    return Expression("float", value=float(value))
 
 
 def _apply(operation: str, *arguments: Expression) -> Expression:

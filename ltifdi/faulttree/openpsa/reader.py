@@ -28,7 +28,7 @@ _LAWS = ("exponential", "GLM", "Weibull", "periodic-test")
 _FACTOR_SUM_TOLERANCE = 1e-4
 
 
-def read_model(
+def read_top(
     paths: Sequence[str | os.PathLike[str]], top: str | None, mission_hours: float
 ) -> Node:
     """Check the whole model, and return its top node."""
@@ -183,13 +183,9 @@ class _Reader:
         for element in group.iter("factor"):
             stated = _whole(element, "level")
             # A beta factor has only one meaning, and models give it level 2 or the group's size.
-            level = (
-                level + 1
-                if stated is None
-                else size
-                if (model, stated) == ("beta-factor", 2)
-                else stated
-            )
+            if (model, stated) == ("beta-factor", 2):
+                stated = size
+            level = level + 1 if stated is None else stated
             if level in factors or not first <= level <= size:
                 element.refuse(
                     f"{name!r} takes one factor at each level from {first} to {size}; "

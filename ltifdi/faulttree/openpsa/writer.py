@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ..expressions import CONSTANTS, Expression, Parameter, terms
+from ...reliability.lifetimes import Exponential, Weibull
+from ..expressions import CONSTANTS, Expression, Parameter, constant, terms
 from ..nodes import Event, Gate, HouseEvent, Node
 from ..rewrite import flat_inputs, nodes_below, shared_nodes
 from .common_cause import CommonCauseGroup
@@ -100,7 +101,7 @@ class _Writer:
             if thing.unit:
                 definition.set("unit", thing.unit)
             given = self._overrides.get(thing.name)
-            self._expression(definition, thing.arguments[0] if given is None else _number(given))
+            self._expression(definition, thing.arguments[0] if given is None else constant(given))
         else:
             self._group(thing)
 
@@ -140,13 +141,8 @@ class _Writer:
         if node._group in self._groups:
             SubElement(parent, "basic-event", name=str(node.name))
             return
-        tag = (
-            "gate"
-            if isinstance(node, Gate)
-            else "basic-event"
-            if isinstance(node, Event)
-            else "house-event"
-        )
+        leaf = "basic-event" if isinstance(node, Event) else "house-event"
+        tag = "gate" if isinstance(node, Gate) else leaf
         SubElement(parent, tag, name=self._wanted(node, self._events, "gate"))
 
     def _wanted(self, thing: Any, names: Names, stem: str) -> str:
@@ -161,7 +157,7 @@ class _Writer:
         if isinstance(term, Parameter):
             SubElement(parent, "parameter", name=self._wanted(term, self._parameters, "term"))
         elif tag in CONSTANTS:
-            SubElement(parent, *_constant(term))
+            SubElement(parent, *_literal(term))
         elif tag in _FOLDS and len(arguments) == 1:
             self._expression(parent, arguments[0], depth + 1)
         else:
@@ -200,7 +196,7 @@ def _write_attributes(element: Element, thing: Any, address: Address) -> None:
             SubElement(holder, "attribute", attribute)
 
 
-def _constant(term: Expression) -> tuple[str, dict[str, str]]:
+def _literal(term: Expression) -> tuple[str, dict[str, str]]:
     if term.operation == "bool":
         return "bool", {"value": str(bool(term.value)).lower()}
     if term.operation == "int" and abs(term.value) < 2**31:
@@ -208,22 +204,16 @@ def _constant(term: Expression) -> tuple[str, dict[str, str]]:
     return "float", {"value": repr(term.value)}
 
 
-def _number(value: Any) -> Expression:
-    return Expression("float", value=float(value))
-
-
 def _as_expression(probability: Any, mission_hours: float) -> Expression:
     if isinstance(probability, Expression):
         return probability
     if isinstance(probability, float):
-        return _number(probability)
-    from ...reliability.lifetimes import Exponential, Weibull
-
+        return constant(probability)
     # A file does not record its mission time, so a lifetime is written with this tree's.
-    time = _number(mission_hours)
+    time = constant(mission_hours)
     if isinstance(probability, Exponential) and math.isfinite(probability.mtbf_hours):
-        return Expression("exponential", (_number(1 / probability.mtbf_hours), time))
+        return Expression("exponential", (constant(1 / probability.mtbf_hours), time))
     if isinstance(probability, Weibull):
         law = probability.scale_hours, probability.shape, 0
-        return Expression("Weibull", (*map(_number, law), time))
-    return _number(probability.cdf(mission_hours))
+        return Expression("Weibull", (*map(constant, law), time))
+    return constant(probability.cdf(mission_hours))

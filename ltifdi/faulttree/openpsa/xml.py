@@ -50,13 +50,22 @@ class Element(ElementTree.Element):
 
 def load(path: str | os.PathLike[str]) -> Element:
     """Parse a model file, with the files that it includes in their places."""
-    return _Includer(Path(path).absolute().parent.resolve()).load(Path(path), ())
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f"Give each file of a model as an argument of its own, not {path!r}.")
+    return _Includer(Path(path)).load(Path(path), ())
+
+
+def included_files(path: Path) -> list[Path]:
+    """List the files that a model file includes, directly or not, relative to its folder."""
+    includer = _Includer(path)
+    includer.load(path, ())
+    return sorted(file.relative_to(includer.folder) for file in includer.seen)
 
 
 class _Includer:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._seen: set[Path] = set()
+    def __init__(self, model: Path) -> None:
+        self.folder = model.absolute().parent.resolve()
+        self.seen: set[Path] = set()
         self._includes = self._reread_bytes = 0
 
     def load(self, path: Path, including: tuple[Path, ...]) -> Element:
@@ -88,8 +97,8 @@ class _Includer:
         if target in including:
             include.refuse(f"The file {name!r} includes itself, directly or through others.")
         self._includes += 1
-        self._reread_bytes += target.stat().st_size if target in self._seen else 0
-        self._seen.add(target)
+        self._reread_bytes += target.stat().st_size if target in self.seen else 0
+        self.seen.add(target)
         if (
             self._includes > _MOST_INCLUDES
             or self._reread_bytes > _MOST_REREAD_BYTES
@@ -108,7 +117,7 @@ class _Includer:
         try:
             target = (source.parent / name).resolve()
             local = not re.match(r"[A-Za-z][\w+.-]+:|//|\\\\", name)
-            local = local and target.is_relative_to(self._folder)
+            local = local and target.is_relative_to(self.folder)
             exists = local and target.is_file()
         except (OSError, RuntimeError, ValueError):
             include.refuse(f"The included {name!r} is not a usable file name.")
@@ -147,7 +156,10 @@ def _pointed_at(include: Element, root: Element) -> list[Element]:
 
 
 def _decoded(path: Path) -> str:
-    data = path.read_bytes()
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise ValueError(f"{path}: The file cannot be read ({error.strerror}).") from error
     declared = _DECLARED.match(data[:200])
     encoding = declared[1].decode() if declared else "utf-8"
     if re.match(r"utf-?(16|32)", encoding, re.I):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from ..._checks import whole_number
 from ...faulttree import FaultTree, Gate, HouseEvent
 from ...faulttree.nodes import Node
-from ...faulttree.openpsa.writer import plain_text
+from ...faulttree.openpsa import plain_text
 from ...faulttree.rewrite import flat_inputs, nodes_below, shared_nodes
 
 _MOST_SYMBOLS = 2_000
@@ -104,9 +104,8 @@ def _event_symbol(node: Node, probabilities: dict[str, float]) -> tuple[str, str
     undeveloped = any(
         x["name"] == "flavor" and x["value"] == "undeveloped" for x in node._notes.attributes
     )
-    return "undeveloped" if undeveloped else "basic", "" if math.isnan(
-        probability
-    ) else f"{probability:.3g}"
+    symbol = "undeveloped" if undeveloped else "basic"
+    return symbol, "" if math.isnan(probability) else f"{probability:.3g}"
 
 
 def _mark(gate: Gate) -> str:

@@ -52,7 +52,7 @@ def requirement_plot(
         requirement = requirement.requirement
     elif not isinstance(requirement, Requirement):
         raise TypeError(f"Pass a Requirement or a ThresholdChoice, not {requirement!r}.")
-    elif any(event._estimate for event in requirement._outcomes):
+    elif requirement._has_monitor:
         choice = requirement.thresholds()
     vertices = requirement.vertices
     reach = vertices.max(axis=0) if len(vertices) else np.ones(2)

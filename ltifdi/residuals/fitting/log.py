@@ -30,7 +30,8 @@ class Log(Tabular):
     values : array_like
         The samples, with NaN where one is missing.
     time : array_like, optional
-        Increasing time stamps in seconds.
+        Increasing time stamps in seconds. By default the index of a pandas Series: dates,
+        seconds (floats) or sample numbers (integers).
     dt : float, optional
         The sample time in seconds. Required without `time`.
     name : str, optional
@@ -82,6 +83,8 @@ class Log(Tabular):
             raise ValueError("The log has infinite values. Mark a missing sample with NaN.")
         if np.isfinite(samples).sum() < 2:
             raise ValueError("The log has fewer than two values.")
+        if time is None and isinstance(values, pd.Series | pd.DataFrame):
+            time = _index_seconds(values.index, dt)
         stamps, dt = _time_base(time, dt, len(samples))
         steps = np.diff(stamps) / dt
         gaps = np.flatnonzero(steps > 1.5)
@@ -135,11 +138,8 @@ def as_log(log: Any, dt: float | None) -> Log:
     if not isinstance(log, Log):
         if isinstance(log, str) or hasattr(log, "__fspath__"):
             raise TypeError("log must be a Log or an array. Read a file with read_log first.")
-        if isinstance(log, pd.Series):
-            return Log(
-                log, time=_index_seconds(log.index, dt), dt=dt, name=str(log.name or "residual")
-            )
-        return Log(log, dt=dt)
+        name = log.name if isinstance(log, pd.Series) else None
+        return Log(log, dt=dt, name=str(name or "residual"))
     if dt is not None and abs(positive_number("dt", dt) / log.dt - 1) > SAME_RATE:
         raise ValueError(f"The log's sample time is {log.dt:g} s, but dt is {dt:g} s.")
     return log
@@ -147,11 +147,18 @@ def as_log(log: Any, dt: float | None) -> Log:
 
 def _index_seconds(index: pd.Index, dt: float | None) -> np.ndarray | None:
     """Read the index of a Series as time, so that rows filtered out of it stay a gap."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and len(index):
         return (index - index[0]).total_seconds().to_numpy()
     if index.dtype.kind in "iu":
         return None if dt is None else index.to_numpy() * positive_number("dt", dt)
-    return index.to_numpy() if index.dtype.kind == "f" else None
+    if index.dtype.kind != "f":
+        raise TypeError(
+            f"An index of type {index.dtype} cannot be read as time. Convert it with "
+            "pandas.to_datetime, or pass the values alone if they are evenly spaced."
+        )
+    return index.to_numpy()
 
 
 def on_grid(log: Log) -> np.ndarray:

@@ -9,10 +9,11 @@ from ...faulttree import FaultTree
 from ...residuals import Residual
 from ...residuals.fitting import fit_residual
 from ...rules import Rule
+from ..files import write_atomically
 from ..report.figures import png_bytes
 from ..runner.inputs import arma_arguments
 from ..runner.results import FalseAlarmResult, TreeResult, Verdict
-from ..runner.store import plain, write_atomically
+from ..runner.store import plain
 from ..runner.summaries import excerpt, summarise_check, summarise_residual
 from ..runner.trees import summarise_tree
 from .answer import Answer, Table
@@ -38,6 +39,10 @@ def threshold_command(options: Namespace) -> Answer:
 
 def tree_command(options: Namespace) -> Answer:
     """Give the top probability of an Open-PSA model."""
+    if options.max_order is not None and not options.cut_sets:
+        raise ValueError("--max-order limits the cut sets, not the probability. Add --cut-sets.")
+    if options.depth is not None and options.svg is None:
+        raise ValueError("--depth limits the drawing, not the probability. Add --svg.")
     limit = {} if options.node_limit is None else {"node_limit": options.node_limit}
     tree = FaultTree.from_openpsa(
         *options.files, top=options.top, mission_hours=options.mission_hours, **limit

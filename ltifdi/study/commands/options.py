@@ -63,22 +63,23 @@ def log_from(options: Namespace) -> LogTable:
     """Collect the options of `read_log`."""
     data = _given(options, LogTable) | {"file": options.log}
     if "where" in data:
-        data["where"] = dict(data["where"])
+        data["where"] = dict(options.where)
+        if len(data["where"]) < len(options.where):
+            raise ValueError("--where names a column twice. Give each column one value.")
     return _checked(LogTable, data)
 
 
 def rule_from(options: Namespace, threshold: Any) -> Rule:
     """Build the rule that the options choose, at `threshold`."""
     m, n = options.m_out_of_n or (None, None)
-    choices = {
+    choices: dict[str, dict[str, Any]] = {
         "consecutive": {"count": options.consecutive},
         "up_down_counter": {"limit": options.counter},
         "m_out_of_n": {"m": m, "n": n},
         "cusum": {"drift": options.cusum},
         "ewma": {"weight": options.ewma},
         "moving_average": {"length": options.moving_average},
-        "chi_square": {} if options.chi_square else {"": None},
-        "threshold": {},
+        "chi_square" if options.chi_square else "threshold": {},
     }
     kind, keys = next(item for item in choices.items() if None not in item[1].values())
     data = {"kind": kind, "threshold": threshold, **keys}

@@ -4,12 +4,12 @@ import shlex
 from argparse import Namespace
 from pathlib import Path
 
-from ..files import FileError
+from ..files import FileError, write_atomically
+from ..run import REPORT_FILE, run_study
 from ..runner import StudyResult
-from ..runner.store import RESULTS_FILE, to_document, write_atomically
+from ..runner.store import RESULTS_FILE, to_document
 from ..spec import template_text
 from .answer import Answer, Table
-from .studies import REPORT_FILE, run_study
 
 
 def init_command(options: Namespace) -> Answer:

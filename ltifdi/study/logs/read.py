@@ -9,18 +9,17 @@ import numpy as np
 
 from ..._checks import positive_number, real_number
 from ...residuals.fitting import Log
-from ..files import FileError, listing, reading
+from ..files import FileError, reading
+from ..wording import listing
+from .columns import signal_column, time_columns
 from .layout import SPACES
 from .numbers import Column, evident_mark, is_missing, marks_that_fit, parse_numbers
 from .table import Table, open_table
 from .times import (
     SECONDS_IN,
     is_stamp,
-    names_date,
-    names_time,
     parse_stamps,
     scale_to_seconds,
-    words,
 )
 
 _MOST_BYTES = 4 * 10**9
@@ -107,9 +106,9 @@ def read_log(
 
     with reading(path, _MOST_BYTES) as file:
         table = open_table(file, names, encoding, separator, decimal)
-        clock = _time_columns(table, time, dt)
+        clock = time_columns(table, time, dt)
         conditions = {table.index(str(name), "where"): value for name, value in where.items()}
-        signal = _signal_column(table, column, {*clock, *conditions})
+        signal = signal_column(table, column, {*clock, *conditions})
         columns, notes = table.columns({signal, *clock, *conditions})
         marks = decimal, _mark_of_file(table)
 
@@ -120,7 +119,8 @@ def read_log(
             seconds = _seconds([columns[i] for i in clock], marks, time_unit, date_order)
             notes += _unstamped_note(columns[signal], keep & np.isnan(seconds))
         else:
-            seconds = np.arange(len(keep)) * (dt or np.nan)
+            # Rounded, or stop=0.3 would leave out the sample at 3 * 0.1.
+            seconds = np.round(np.arange(len(keep)) * (dt or np.nan), 12)
         keep &= (seconds >= first) & (seconds <= last)
         if keep.sum() < 2:
             raise FileError(f"A log needs two rows or more, and {keep.sum()} were selected.")
@@ -149,63 +149,6 @@ def _checked_separator(separator: str | None) -> str | None:
     if len(character) != 1 or character in '"\r\n':
         raise ValueError(f"separator must be one character, 'tab' or 'space', not {separator!r}.")
     return character
-
-
-def _time_columns(table: Table, time: str | int | None, dt: float | None) -> list[int]:
-    """Return the time column, after the date column if that stands apart."""
-    if time is False:
-        if dt is None:
-            raise FileError("Without time stamps, set dt to the sample time in seconds.", "dt")
-        return []
-    names = table.layout.names
-    firsts = [
-        next((cell for cell in cells if any(map(str.isdigit, cell))), "")
-        for cells in zip(*table.layout.sample, strict=True)
-    ]
-    dates = [
-        index
-        for index, cell in enumerate(firsts)
-        if ":" not in cell and not marks_that_fit(cell)
-        if is_stamp(cell) or names_date(names[index])
-    ]
-    if time is not None:
-        found = [table.index(str(time), "time")]
-    else:
-        stamped = [i for i, cell in enumerate(firsts) if ":" in cell and is_stamp(cell)]
-        named = [i for i, name in enumerate(names) if names_time(name) and i not in dates]
-        found = sorted(i for i in {*stamped, *named} if firsts[i]) or dates
-    if len(found) > 1:
-        raise FileError(
-            f"Several columns could be the time: {listing([names[i] for i in found])}. "
-            "Set time to one.",
-            "time",
-        )
-    if not found and dt is None:
-        raise FileError(
-            f"None of the columns {listing(names)} is named as the time. "
-            "Set time to the one that is, or dt to the sample time in seconds.",
-            "time",
-        )
-    is_bare_clock = found and ":" in firsts[found[0]][:3]
-    return dates[:1] + found if is_bare_clock else found
-
-
-def _signal_column(table: Table, column: str | int | None, taken: set[int]) -> int:
-    if column is not None:
-        return table.index(str(column), "column")
-    names, sample = table.layout.names, table.layout.sample
-    free = [index for index in range(len(names)) if index not in taken]
-    residuals = [i for i in free if any(word.startswith("resid") for word in words(names[i]))]
-    signals = [i for i in free if any(marks_that_fit(row[i]) for row in sample)]
-    for found in (residuals, signals):
-        if len(found) == 1:
-            return found[0]
-    if not free:
-        raise FileError("There is no column beside the time.")
-    raise FileError(
-        f"Set column to the one that holds the residual: {listing([names[i] for i in free])}.",
-        "column",
-    )
 
 
 def _mark_of_file(table: Table) -> str | None:

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files import FileError, listing, unicode_encoding
-from .layout import Layout, find_layout, is_comment, is_value, split_rows, trim, trimmed
+from ..files import FileError, unicode_encoding
+from ..wording import listing
+from .layout import SPACES, Layout, find_layout, is_comment, is_value, split_rows, trim, trimmed
 from .numbers import Column, is_missing
 from .times import words
 
@@ -64,7 +65,8 @@ class Table:
         layout, width = self.layout, len(self.layout.names)
         cells: dict[int, list[str]] = {index: [] for index in indices}
         lines: list[int] = []
-        blank, wordy = [], []
+        blank, wordy, short = [], [], []
+        filled_width = _filled_width(layout)
         previous = 0
         for line, row in split_rows(_lines(self.file, self.encoding), layout.separator):
             if line - previous > 1 and line > layout.last_heading_line:
@@ -81,6 +83,8 @@ class Table:
                 if width > 1 and not any(map(is_value, row)) and not all(map(is_missing, row)):
                     wordy.append(line)
                     continue
+                if layout.separator == SPACES and 1 < len(row) < filled_width and is_value(row[0]):
+                    short.append(line)
                 row = _padded(row, width, line)
             lines.append(line)
             for index, column in cells.items():
@@ -89,6 +93,11 @@ class Table:
                 raise FileError(f"The log has over {MOST_ROWS:,} rows, the limit. Split it.")
         if not lines:
             raise FileError("There are no rows of data.")
+        if short and short[0] != lines[-1]:  # The last row may have been cut off.
+            raise FileError(
+                f"Line {short[0]} lacks a cell, and spaces do not show which. "
+                "Write NaN for a missing value."
+            )
         notes = _passed_over("Rows of text", wordy, lines)
         if width == 1:  # Only here can a blank row be a missing value.
             notes += _passed_over("Blank rows", blank, lines)
@@ -146,6 +155,12 @@ def _loosely(name: str) -> str:
 
 def _without_unit(name: str) -> str:
     return _loosely(name.replace("(", "[").partition("[")[0])
+
+
+def _filled_width(layout: Layout) -> int:
+    """Count the columns up to the last that holds numbers. Those after it are remarks."""
+    columns = enumerate(zip(*layout.sample, strict=True), start=1)
+    return max((number for number, cells in columns if any(map(is_value, cells))), default=0)
 
 
 def _padded(row: list[str], width: int, line: int) -> list[str]:

@@ -26,6 +26,10 @@ _TIME_WORD = re.compile(
     r"(?:date|gps|unix|sim)?(?:time(?:stamp)?|zeit(?:stempel)?|uhrzeit|temps|tiempo|tempo|tijd"
     rf"|heure|hora|elapsed|epoch|utc|clock)({'|'.join(_UNIT_OF)})?"
 )
+# A unit such as [10 ms] or (1/100 s).
+_SCALED_UNIT = re.compile(
+    rf"[\[(][x*\s]*(?!1\s*[^\W\d]+[\])])\d[\d.,/e^*\s-]*(?:{'|'.join(_UNIT_OF)})[\])]"
+)
 _DATE_NAMES = ("date", "datum", "fecha", "day")
 _STAMP = re.compile(
     r"(?P<date>.*?)[T\s,_]*(?<![\d:])(?P<first>\d{1,4}):(?P<second>[0-5]\d)"
@@ -102,6 +106,12 @@ def parse_stamps(column: Column, unit: str | None, date_order: str | None) -> np
 
 
 def _unit_in(name: str) -> str | None:
+    if _SCALED_UNIT.search(name.casefold()):
+        raise FileError(
+            f"Column {name!r} may count in multiples of a unit. Set time_unit if it does not; "
+            "otherwise convert it, or set time to false and dt to the sample time.",
+            "time_unit",
+        )
     for part in reversed(words(name)):
         joined = _TIME_WORD.fullmatch(part)
         if unit := _UNIT_OF.get(joined[1] if joined else part):

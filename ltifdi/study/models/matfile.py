@@ -3,7 +3,7 @@
 SciPy's MAT reader and the HDF5 library can crash the interpreter on a damaged file, so they run in
 a process of their own. To start quickly it imports nothing from ltifdi.
 
-Usage: ``python _matfile.py FILE MOST_ENTRIES NAME...``
+Usage: ``python matfile.py FILE MOST_ENTRIES NAME...``
 
 The archive has one array for each variable or struct field, under its dotted name. Only those
 called NAME, in any letter case, hold their values. A value that cannot be given is a byte string
@@ -52,11 +52,22 @@ def mat_variables(path: str, wanted: Wanted) -> dict[str, np.ndarray]:
         with h5py.File(path, "r") as root:
             return dict(_hdf5_fields(root, "", wanted))
 
+    found = _classic_variables(path, wanted, mat_dtype=False)
+    # As stored, true and 1 are the same byte, and dt=true is not one second. SciPy's conversion to
+    # MATLAB's types tells them apart, but drops imaginary parts, so only its Booleans are used.
+    if any(value.dtype == np.uint8 and value.size == 1 for value in found.values()):
+        typed = _classic_variables(path, wanted, mat_dtype=True)
+        found |= {name: value for name, value in typed.items() if value.dtype == bool}
+    return found
+
+
+def _classic_variables(path: str, wanted: Wanted, mat_dtype: bool) -> dict[str, np.ndarray]:
+    """Read a file of version 4 to 7."""
     from scipy.io import loadmat
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        contents = loadmat(path, appendmat=False)
+        contents = loadmat(path, appendmat=False, spmatrix=False, mat_dtype=mat_dtype)
     found: dict[str, np.ndarray] = {}
     for name, value in contents.items():
         if not name.startswith("__"):
@@ -65,7 +76,7 @@ def mat_variables(path: str, wanted: Wanted) -> dict[str, np.ndarray]:
 
 
 def _classic_value(name: str, value: Any, wanted: Wanted) -> Variables:
-    """Flatten a variable of a file of version 4 to 7."""
+    """Flatten one variable."""
     from scipy.io.matlab import MatlabObject, MatlabOpaque
     from scipy.sparse import issparse
 
@@ -128,7 +139,8 @@ def _hdf5_array(name: str, node: Any, wanted: Wanted) -> np.ndarray:
     if kind == b"char":
         return np.array([_hdf5_text(node)])
     # MATLAB writes by columns and HDF5 reads by rows.
-    return _hdf5_numbers(node).T
+    values = _hdf5_numbers(node).T
+    return values.astype(bool) if kind == b"logical" and values.dtype == np.uint8 else values
 
 
 def _hdf5_sparse(name: str, node: Any, wanted: Wanted) -> np.ndarray:

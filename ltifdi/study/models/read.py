@@ -10,9 +10,11 @@ import control as ct
 import numpy as np
 
 from ..._checks import real_number
-from ..files import FileError, listing, reading
+from ..files import FileError, reading
+from ..wording import listing
 from .formats import read_variables
 from .matfile import OBJECT
+from .matrices import real_numbers, state_space_matrices
 
 _MOST_BYTES = 2 * 10**9
 _SAMPLE_TIMES = ("Ts", "dt")
@@ -75,7 +77,7 @@ def read_model(
         raise ValueError(f"dt must be positive, or 0 for continuous time, not {dt}.")
     with reading(path, _MOST_BYTES) as file:
         fields = _model_fields(read_variables(file, frozenset(_KEYS)), variable)
-        a, b, c, d = _matrices(fields)
+        a, b, c, d = state_space_matrices(fields)
         _refuse_other_forms(fields, len(a))
         labels = _labels(fields, inputs=d.shape[1], outputs=len(d), states=len(a))
         return ct.StateSpace(a, b, c, d, _time_base(fields, dt), **labels)
@@ -131,55 +133,10 @@ def _is_object(value: Any) -> bool:
     return isinstance(value, np.ndarray) and value.shape == () and value.item() == OBJECT
 
 
-def _numbers(name: str, value: Any) -> np.ndarray:
-    """Return a stored value as finite real floats."""
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        raise FileError(f"The rows of {name} differ in length.") from None
-    if array.dtype.kind == "S" and array.shape == ():
-        raise FileError(f"{name} is {array.item().decode(errors='replace')}.")
-    if array.dtype.kind not in "biufc":
-        raise FileError(f"{name} must hold only numbers, without quotes or nulls.")
-    if array.ndim > 2:
-        raise FileError(f"{name} has {array.ndim} dimensions. Save one model of the array.")
-    if not np.isfinite(array).all():
-        raise FileError(f"{name} has NaN or infinite entries.")
-    if array.imag.any():
-        raise FileError(f"{name} has complex entries. Save a real realisation.")
-    return np.array(array.real, dtype=float, order="C")
-
-
-def _matrices(fields: Fields) -> tuple[np.ndarray, ...]:
-    """Return A, B, C and D. A flat list takes the one shape that fits, as jsonencode needs."""
-    a, b, c, d = (_numbers(key, fields.get(key, [])) for key in "ABCD")
-    if not (a.size or b.size or c.size):
-        if d.size == 0 or (d.ndim == 1 and d.size > 1):
-            raise FileError("A model without states needs D, as a list of rows such as [[1, -1]].")
-        d = np.atleast_2d(d)
-        return np.zeros((0, 0)), np.zeros((0, d.shape[1])), np.zeros((len(d), 0)), d
-    a = np.atleast_2d(a)
-    states = len(a)
-    if b.ndim < 2:
-        b = b.reshape((1, -1) if states == 1 else (-1, 1))
-    if c.ndim < 2:
-        c = c.reshape((-1, 1) if states == 1 else (1, -1))
-    shape = (len(c), b.shape[1])
-    if d.size <= 1 and not d.any():
-        d = np.zeros(shape)
-    elif d.ndim < 2 and 1 in shape and d.size == math.prod(shape):
-        d = d.reshape(shape)
-    needed = ((states, states), (states, shape[1] or 1), (shape[0] or 1, states), shape)
-    for key, matrix, fitting in zip("ABCD", (a, b, c, d), needed, strict=True):
-        if matrix.shape != fitting:
-            raise FileError(f"{key} has shape {matrix.shape}, but the model needs {fitting}.")
-    return a, b, c, d
-
-
 def _refuse_other_forms(fields: Fields, states: int) -> None:
     """Refuse what would change the model's meaning if it were passed over."""
     try:
-        e = np.atleast_2d(_numbers("E", fields.get("E", [])))
+        e = np.atleast_2d(real_numbers("E", fields.get("E", [])))
     except FileError:
         e = np.eye(states)  # Some other variable of that name.
     if e.shape == (states, states) and not np.array_equal(e, np.eye(states)):
@@ -188,7 +145,7 @@ def _refuse_other_forms(fields: Fields, states: int) -> None:
             "in MATLAB; or leave E out if it means something else."
         )
     for key in _DELAYS:
-        if _numbers(key, fields.get(key, 0)).any():
+        if real_numbers(key, fields.get(key, 0)).any():
             raise FileError(f"{key} is not zero. Save the model after absorbDelay or pade.")
     if (unit := _texts(fields.get("TimeUnit"))) and unit != ["seconds"]:
         raise FileError(f"TimeUnit is {unit[0]!r}. Save chgTimeUnit(sys, 'seconds').")
@@ -211,7 +168,7 @@ def _time_base(fields: Fields, dt: float | None) -> float | bool | None:
 
 def _sample_time(key: str, value: Any) -> float | None:
     """Return seconds, 0 for continuous time, -1 for an unknown period, or None if empty."""
-    seconds = _numbers(key, value)
+    seconds = real_numbers(key, value)
     if seconds.size == 0:
         return None
     if seconds.size > 1 or (seconds.item() < 0 and seconds.item() != -1):

@@ -1,7 +1,7 @@
 """From a checked study to its results."""
 
 from .design import Design
-from .evaluate import evaluate
+from .evaluation import evaluate
 from .results import StudyResult
 from .store import read_results
 from .sweeps import Workforce

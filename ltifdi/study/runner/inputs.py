@@ -6,7 +6,7 @@ from typing import Any
 
 import control as ct
 
-from ...faulttree.openpsa.xml import load
+from ...faulttree.openpsa import included_files
 from ...residuals.fitting import FitResult, fit_residual
 from ..logs import read_log
 from ..models import read_model
@@ -47,7 +47,7 @@ class Inputs:
         for file, path in self._named.items():
             if file not in self._hashes:
                 self._hashes[file] = _sha256(path)
-                for included in _included_by(path) if file in self._trees else ():
+                for included in included_files(path) if file in self._trees else ():
                     name = (Path(file).parent / included).as_posix()
                     self._hashes[name] = _sha256(path.parent / included)
         return dict(self._hashes)
@@ -97,10 +97,3 @@ def arma_arguments(fit: FitResult) -> dict[str, Any]:
 def _sha256(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def _included_by(path: Path) -> list[Path]:
-    """List the files that contribute to an Open-PSA file, from its folder."""
-    places = (getattr(element, "where", "") for element in load(path).iter())
-    files = {place.rpartition(", line ")[0] for place in places} - {"", str(path)}
-    return sorted(Path(file).relative_to(path.absolute().parent.resolve()) for file in files)

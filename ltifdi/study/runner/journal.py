@@ -6,14 +6,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from tqdm import tqdm
-
+from ..progress import progress_bar
 from ..spec.keys import Key, key_text
+from ..sweeps import ABOUT_CODE
 from .results import RunWarning
 
-_SECONDS_BEFORE_A_BAR = 2
 _SECONDS_BETWEEN_REDRAWS = 0.5
-_ABOUT_CODE = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
+_BAR = "{desc} |{bar:20}| {n_fmt}/{total_fmt} [{elapsed}]"
 
 
 class Journal(AbstractContextManager["Journal"]):
@@ -23,14 +22,7 @@ class Journal(AbstractContextManager["Journal"]):
         self.progress = progress
         self.warnings: dict[RunWarning, type[Warning]] = {}
         self.seconds: dict[Key, float] = {}
-        self._bar = tqdm(
-            total=steps,
-            disable=None if progress else True,
-            delay=_SECONDS_BEFORE_A_BAR,
-            miniters=0,
-            leave=False,
-            bar_format="{desc} |{bar:20}| {n_fmt}/{total_fmt} [{elapsed}]",
-        )
+        self._bar = progress_bar(steps, progress, miniters=0, bar_format=_BAR)
         self._finished = threading.Event()
         self._clock = threading.Thread(target=self._tick, daemon=True)
         self._clock.start()
@@ -57,7 +49,7 @@ class Journal(AbstractContextManager["Journal"]):
             warnings.simplefilter("always")
             yield
         for each in caught:
-            if not issubclass(each.category, _ABOUT_CODE):
+            if not issubclass(each.category, ABOUT_CODE):
                 entry = RunWarning(key_text(key), each.category.__name__, str(each.message))
                 self.warnings[entry] = each.category
 

@@ -5,14 +5,14 @@ import control as ct
 from ...residuals import Residual
 from ...residuals.validation import signal_index
 from ..files import FileError
-from ..models.read import _matrices
+from ..models import state_space_matrices
 from ..spec.residuals import LinearSystem, MatricesResidual, ModelResidual
 from .inputs import Inputs
 
 
 def inline_residual(table: MatricesResidual) -> Residual:
     """Build the residual whose matrices stand in the study."""
-    a, b, c, d = _matrices(table.given("A", "B", "C", "D"))
+    a, b, c, d = state_space_matrices(table.given("A", "B", "C", "D"))
     labels = table.given("inputs", "outputs")
     for key, count in (("inputs", d.shape[1]), ("outputs", len(d))):
         if key in labels and not len(set(labels[key])) == len(labels[key]) == count:

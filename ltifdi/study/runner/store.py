@@ -1,10 +1,9 @@
-"""Results as strict JSON, and files that are replaced whole or not at all."""
+"""Results as strict JSON."""
 
 import dataclasses
 import json
 import math
 import os
-import secrets
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -83,22 +82,3 @@ def plain(value: Any) -> Any:
 def json_text(document: Any) -> str:
     """Write strict JSON, in ASCII so that no terminal or reader can mistake its encoding."""
     return json.dumps(plain(document), indent=2, allow_nan=False) + "\n"
-
-
-def write_atomically(contents: Mapping[Path, bytes]) -> None:
-    """Write every file under a temporary name, and only then give each its own."""
-    drafts = {path: path.with_name(f".{path.name}.{secrets.token_hex(4)}") for path in contents}
-    try:
-        for path, draft in drafts.items():
-            with draft.open("xb") as stream:
-                stream.write(contents[path])
-                stream.flush()
-                os.fsync(stream.fileno())
-        for path, draft in drafts.items():
-            draft.replace(path)
-    except OSError as error:
-        raise FileError(f"{path}: The file cannot be written ({error.strerror}).") from None
-    finally:
-        for draft in drafts.values():
-            if os.path.lexists(draft):
-                draft.unlink()

@@ -4,9 +4,9 @@ import warnings
 from typing import TYPE_CHECKING, Any
 
 from ...detection.window import HOUR
-from ...faulttree import Event, FaultTree, NodeLimitError
-from ..files import listing
+from ...faulttree import Event, FaultTree, NodeLimitError, build_nodes
 from ..spec.systems import TreeTable
+from ..wording import listing
 from .results import CutSet, EventImportance, TreeResult
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def build_tree(table: TreeTable, design: "Design") -> FaultTree:
     gates = {name: x.model_dump(exclude_none=True) for name, x in (table.gates or {}).items()}
     backups = {test.switches_on for test in table.diagnosis.values()}
     if table.files is None:
-        tree = FaultTree.from_dict(gates, events, top=table.top, **options)
+        tree = FaultTree(build_nodes(gates, events, table.top), **options)
     else:
         tree = FaultTree.from_openpsa(
             *map(design.inputs.tree_path, table.files), top=table.top, **options
@@ -52,7 +52,7 @@ def build_tree(table: TreeTable, design: "Design") -> FaultTree:
 def _outside_the_tree(name: str, gates: dict[str, Any], events: dict[str, Any]) -> Any:
     """Return the node of a backup, which only an alarm brings into the tree."""
     if name in gates:
-        return FaultTree.from_dict(gates, events, top=name).top
+        return build_nodes(gates, events, name)
     return Event(name, events[name]) if name in events else name
 
 
@@ -63,7 +63,7 @@ def summarise_tree(
     top = tree.probability_interval()
     count, likeliest, critical = None, [], []
     try:
-        if events:
+        if events and top.probability:  # Importance is relative to the top probability.
             measures = tree.importance(fussell_vesely=False)
             critical = [
                 EventImportance(name, measures.probability[name], measures.birnbaum[name], share)

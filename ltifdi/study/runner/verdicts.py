@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
-from ..files import listing
 from ..spec.questions import RequirementTable
+from ..wording import listing
 from .design import Design
 from .results import RequirementResult, SweepRecord, Verdict
 

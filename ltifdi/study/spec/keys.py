@@ -3,11 +3,9 @@
 import json
 import re
 import tomllib
-from collections.abc import Iterable
-from difflib import get_close_matches
 from typing import Any
 
-from ..files import listing
+from ..wording import nearest
 
 Key = tuple[str | int, ...]
 
@@ -19,19 +17,6 @@ def key_text(key: Key) -> str:
     """Spell a key as TOML does."""
     parts = (str(part) for part in key)
     return ".".join(p if _BARE.fullmatch(p) else json.dumps(p, ensure_ascii=False) for p in parts)
-
-
-def nearest(word: object, valid: Iterable[str]) -> str:
-    """Offer the valid spelling nearest to `word`, or else list them all."""
-    names = list(valid)
-    by_folded = {name.casefold(): name for name in names}
-    folded = str(word)[:100].casefold()
-    close = get_close_matches(folded, by_folded, n=1)
-    # A key typed without its unit, as in mtbf for mtbf_hours, is too short to count as close.
-    close = close or [name for name in by_folded if folded and name.startswith(folded)]
-    if close:
-        return f"Did you mean {by_folded[close[0]]!r}?"
-    return f"Choose from {listing(names)}." if names else "There are none."
 
 
 def locate(data: dict[str, Any], text: str) -> tuple[Key, Any]:

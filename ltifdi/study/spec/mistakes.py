@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from .keys import Key, key_text, nearest
+from ..wording import nearest
+from .keys import Key, key_text
 from .section import shown
 
 _MOST_SHOWN = 10

@@ -6,9 +6,9 @@ from typing import Annotated, ClassVar, Literal, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from ..sweeps import MOST_POINTS
 from .section import Name, Names, Section, kind_by_default
 
-MOST_POINTS = 1_000_000
 POINT_COLUMNS = ("probability", "lower", "upper", "error", "warning")
 
 _SECTION_OF = {

@@ -8,7 +8,8 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 from pydantic_core import PydanticCustomError
 
-from .keys import Key, nearest
+from ..wording import nearest
+from .keys import Key
 
 
 class Reference(NamedTuple):

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, ValidationError
 
-from .keys import Key, key_text, locate, nearest
+from ..wording import nearest
+from .keys import Key, key_text, locate
 from .mistakes import Mistake, StudyError, mistakes_in
 from .monitors import FaultTable, MonitorTable, RuleTable
 from .questions import POINT_COLUMNS, Axis, RequirementTable, Span, Subject, SweepTable
@@ -168,7 +169,17 @@ def _check_variable(study: Study, subject: Subject, key: Key, value: Any, span: 
 
 def _bears_on(study: Study, subject: Subject, key: Key) -> bool:
     if key == ("duration",):
+        if subject.quantity == "tree":
+            tree = study.trees[subject.name]
+            return tree.mission_hours is None and _may_follow_the_mission(tree)
         return subject.quantity != "missed_detection"
+    if key[0] == "trees" and key[2:] == ("node_limit",):
+        return False
     if subject.quantity == "false_alarm" and (key[0] == "faults" or key[-1] == "deadline_steps"):
         return False
     return key[:2] in study.behind(subject)
+
+
+def _may_follow_the_mission(tree: TreeTable) -> bool:
+    """Whether a tree has lifetimes or monitors, or files that may hold some."""
+    return bool(tree.files) or any(tree.references())

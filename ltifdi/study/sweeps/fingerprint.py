@@ -115,15 +115,30 @@ def _object_parts(item: Any) -> Iterator[Any]:
     if kind.__module__.partition(".")[0] in ("logging", "_io", "threading", "_thread", "tqdm"):
         return
     state = dict(getattr(item, "__dict__", {}))
-    state.update((name, getattr(item, name, None)) for name in getattr(kind, "__slots__", ()))
+    for base in kind.__mro__:
+        for name, member in vars(base).items():
+            if isinstance(member, types.MemberDescriptorType) and "__slots__" in vars(base):
+                state[name] = getattr(item, name, None)
     # Neither a value cached on first use nor a system's serial name changes an answer.
     for name in sorted(state):
         is_cached = isinstance(getattr(kind, name, None), functools.cached_property)
         is_serial = name == "name" and isinstance(item, ct.InputOutputSystem)
         if not (is_cached or is_serial or name == "_random_state"):
             yield name, state[name]
-    if not state and " at 0x" not in (text := repr(item)):
+    if not state:
+        yield from _hidden_state(item)
+
+
+def _hidden_state(item: Any) -> Iterator[Any]:
+    """Yield what a compiled object, such as a random generator, hands over to be pickled."""
+    if " at 0x" not in (text := repr(item)):
         yield text
+        return
+    try:
+        recipe = item.__reduce__()
+    except TypeError:
+        return  # It cannot be pickled, so only its type is known.
+    yield recipe[1:3] if isinstance(recipe, tuple) else recipe
 
 
 def _is_library(module_name: str | None) -> bool:

@@ -42,6 +42,7 @@ def sweep(
         `false_alarm`, or a dict of either.
     grid : mapping, list of mappings or DataFrame
         The values of each parameter, of which every combination is run; or the points themselves.
+        A single value, such as a system or a dict, is held fixed.
     value : str, optional
         The result that ranks the points: by default ``probability``, ``mean`` or the first number.
     worst : {"max", "min"}, optional
@@ -117,7 +118,9 @@ def _points(grid: Any) -> list[Point]:
 
 def _axis(name: str, values: Any) -> list[Any]:
     """List the values of one parameter. A single value is held fixed."""
-    if isinstance(values, str) or not np.iterable(values):
+    # A StateSpace can be indexed, which is enough for np.iterable.
+    several = isinstance(values, Iterable) and np.iterable(values)
+    if isinstance(values, str | bytes | Mapping) or not several:
         return [values]
     listed = list(itertools.islice(values, MOST_POINTS + 1))
     if not listed:

@@ -17,6 +17,9 @@ Analysis = Callable[..., Any]
 Point = dict[str, Any]
 Cell = bool | int | float | str
 
+# These warnings concern programmers, and are kept out of results.
+ABOUT_CODE = (DeprecationWarning, PendingDeprecationWarning, ResourceWarning)
+
 
 @dataclasses.dataclass(frozen=True)
 class Outcome:
@@ -123,8 +126,8 @@ class _Conditions:
 
         warnings.showwarning = show  # type: ignore[assignment]
         warnings.simplefilter("always")
-        for about_code in (DeprecationWarning, PendingDeprecationWarning, ResourceWarning):
-            warnings.simplefilter("ignore", about_code)
+        for category in ABOUT_CODE:
+            warnings.simplefilter("ignore", category)
 
 
 _CONDITIONS = _Conditions()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._checks import AccuracyWarning
 from ..._display import Rows, Tabular, plotter
-from ..files import listing
+from ..wording import listing
 from .outcome import Cell, Outcome, Point, as_cell
 
 

@@ -2,12 +2,12 @@
 
 import inspect
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from tqdm import tqdm
-
+from ..progress import progress_bar
 from .checkpoint import Checkpoint
 from .fingerprint import fingerprint
 from .outcome import Analysis, Outcome, Point
@@ -16,8 +16,6 @@ from .workers import evaluator
 
 Progress = bool | Callable[[int, int], None]
 Run = Callable[[list[Point]], list[Outcome]]
-
-_SECONDS_BEFORE_A_BAR = 2
 
 
 def check_analysis(analysis: Analysis, names: Iterable[Any], worst: str) -> None:
@@ -66,7 +64,13 @@ def session(
             finished = {k: v for k, v in store.finished.items() if not (retry_failed and v.error)}
         advance = stack.enter_context(_meter(progress, total))
 
-        unchecked = value
+        unchecked, occurrences = value, Counter[str]()
+
+        def name_of(point: Point) -> str:
+            # Points that a digest cannot tell apart may still differ, so each is run.
+            digest = fingerprint(point)
+            occurrences[digest] += 1
+            return digest if occurrences[digest] == 1 else f"{digest}-{occurrences[digest]}"
 
         def record(name: str, outcome: Outcome) -> None:
             nonlocal unchecked
@@ -79,7 +83,7 @@ def session(
                 unchecked = None
 
         def run(points: list[Point]) -> list[Outcome]:
-            names = [fingerprint(point) for point in points]
+            names = [name_of(point) for point in points]
             waiting = {n: p for n, p in zip(names, points, strict=True) if n not in finished}
             advance(len(points) - len(waiting))
             evaluate_all(waiting, record)
@@ -92,11 +96,7 @@ def session(
 def _meter(progress: Progress, total: int) -> Iterator[Callable[[int], Any]]:
     """Yield a function that counts finished points."""
     if not callable(progress):
-        # With disable=None, tqdm draws only in a terminal.
-        hidden = None if progress else True
-        with tqdm(
-            total=total, unit="point", disable=hidden, delay=_SECONDS_BEFORE_A_BAR, leave=False
-        ) as bar:
+        with progress_bar(total, progress, unit="point") as bar:
             yield bar.update
         return
     done = 0

@@ -1,5 +1,6 @@
 """Where the points run: here, in a pool of our own, on the user's executor or on Dask."""
 
+import operator
 import os
 import queue
 import signal
@@ -17,6 +18,7 @@ from loky.process_executor import TerminatedWorkerError
 
 from ..._checks import whole_number
 from .outcome import Analysis, Outcome, Point, evaluate
+from .task import Task
 
 Record = Callable[[str, Outcome], None]
 Evaluator = Callable[[dict[str, Point], Record], None]
@@ -26,6 +28,18 @@ _QUEUED_ON_AN_EXECUTOR = 4096
 _CONNECTION_SECONDS = 10
 _IDLE_SECONDS = 300
 _DIED = Outcome({}, "The worker process died at this point: a crash, or too little memory.")
+_LOST = (
+    "The executor dropped a point: it was shut down, or its scheduler was lost. "
+    "With a checkpoint, the same call resumes from the points that finished."
+)
+
+
+def check_placement(executor: Any, scheduler: str | None, workers: int | None) -> None:
+    """Refuse arguments that do not name one place for the points to run."""
+    if sum(choice is not None for choice in (executor, scheduler, workers)) > 1:
+        raise ValueError("Give only one of workers, executor and scheduler.")
+    if workers is not None:
+        whole_number("workers", workers)
 
 
 @contextmanager
@@ -33,8 +47,7 @@ def evaluator(
     analysis: Analysis, executor: Any, scheduler: str | None, workers: int | None
 ) -> Iterator[Evaluator]:
     """Yield a function that evaluates named points, and records each as soon as it finishes."""
-    if sum(choice is not None for choice in (executor, scheduler, workers)) > 1:
-        raise ValueError("Give only one of executor, scheduler and workers.")
+    check_placement(executor, scheduler, workers)
     with ExitStack() as stack:
         if scheduler is not None:
             executor = stack.enter_context(_dask_client(scheduler))
@@ -46,11 +59,10 @@ def evaluator(
                 raise TypeError(f"executor must be an Executor or a Dask Client, not {executor!r}.")
             yield partial(_run_on_executor, executor, analysis)
             return
-        count = loky.cpu_count() if workers is None else whole_number("workers", workers)
         if workers == 1:
             yield partial(_run_here, analysis)
         else:
-            pool = _OwnPool(analysis, count)
+            pool = _OwnPool(analysis, int(workers or loky.cpu_count()))
             stack.callback(pool.close)
             yield pool.run
 
@@ -105,9 +117,7 @@ def _dispatch(
     try:
         while waiting or running:
             if waiting and len(running) < most_queued and finished.empty():
-                # The wrapper lets lambdas through executors that use the standard pickle.
-                task = partial(evaluate, analysis, waiting[0][1])
-                future = executor.submit(_call, loky.wrap_non_picklable_objects(task))
+                future = _submit(executor, Task(analysis, waiting[0][1]))
                 running[future] = waiting.popleft()
                 future.add_done_callback(finished.put)
             else:
@@ -129,23 +139,26 @@ def _dispatch(
             record(name, outcome)
 
 
-def _call(task: Callable[[], Outcome]) -> Outcome:
-    return task()
+def _submit(executor: Executor, task: Task) -> Future[Outcome]:
+    try:
+        return executor.submit(operator.call, task)
+    except Exception as error:
+        # Dask is optional, so its errors are known by name.
+        if type(error).__name__ == "ClosedClientError":
+            raise ConnectionError(_LOST) from error
+        raise
 
 
 def _outcome_of(future: Future[Outcome]) -> Outcome:
     if future.cancelled():
-        raise ConnectionError(
-            "The executor dropped a point: it was shut down, or its scheduler was lost. "
-            "With a checkpoint, the same call resumes from the points that finished."
-        )
+        raise ConnectionError(_LOST)
     error = future.exception()
     if type(error).__name__ == "KilledWorker":
         return _DIED
-    if type(error).__name__ == "PicklingError":
-        raise TypeError(
-            "The analysis cannot be sent to another process: it holds something such as an open "
-            "file or a lock. Create that inside the analysis, or pass workers=1."
+    if isinstance(error, RuntimeError) and "deserialization of the task graph" in str(error):
+        raise ValueError(
+            "The Dask scheduler cannot read the tasks. Install the same versions of Python, Dask "
+            "and ltifdi there as here."
         ) from error
     return future.result()
 

@@ -249,3 +249,15 @@ def test_damaged_model_gives_an_answer_or_a_clear_error(tmp_path, text):
         assert read(tmp_path, tree.to_openpsa()).probability() == close_to(probability)
         return
     assert re.match(r".*model\.xml, line \d+: |The model (has|defines)", message)
+
+
+@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.integers(0, len(EVERYTHING)), st.integers(0, 40), st.binary(max_size=4))
+def test_damaged_bytes_give_an_answer_or_a_clear_error(tmp_path, start, length, noise):
+    content, file = EVERYTHING.encode(), tmp_path / "model.xml"
+    file.write_bytes(content[:start] + noise + content[start + length :])
+    try:
+        outcome = f"in range: {0 <= FaultTree.from_openpsa(file).probability() <= 1}"
+    except ValueError as error:
+        outcome = str(error)
+    assert re.match(r"in range: True|.*model\.xml, line \d+: |The model (has|defines)", outcome)

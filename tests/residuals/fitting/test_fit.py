@@ -4,6 +4,7 @@ import pytest
 from scipy import signal, stats
 
 import ltifdi as fdi
+from ltifdi.residuals.fitting.fit import _maximise_likelihood
 
 
 def simulate(ar, ma, count, seed=0):
@@ -129,3 +130,13 @@ def test_airborne_barometer_residual_is_fitted_with_bias_and_negative_correlatio
     assert (fit.residual.bias, fit.residual.std) == pytest.approx((21.117, 1.93), abs=0.02)
     assert neighbours / variance == pytest.approx(-0.34, abs=0.02)
     assert fit.check.consistent
+
+
+def test_statsmodels_gives_the_exact_likelihood_across_gaps():
+    values = simulate([0.8], [], 300)
+    values[100:130] = values[150::17] = np.nan
+    fit, seen = _maximise_likelihood(values, (1, 0), None), np.flatnonzero(~np.isnan(values))
+    (pole,) = fit.ar
+    covariance = fit.noise_variance * pole ** abs(seen[:, None] - seen) / (1 - pole**2)
+    exact = stats.multivariate_normal(cov=covariance).logpdf(values[seen])
+    assert fit.log_likelihood == pytest.approx(exact, rel=1e-9)

@@ -5,6 +5,8 @@ import pytest
 from ltifdi import Log
 from ltifdi.residuals.fitting.log import as_log, on_grid
 
+DATES = pd.to_datetime([0, 500, 1000, 3000], unit="ms")
+
 
 def test_stamps_rounded_to_a_clock_tick_give_the_true_sample_time():
     log = Log(np.ones(4001), time=np.floor(np.arange(4001) * 2.5) / 1000)
@@ -34,11 +36,11 @@ def test_series_keeps_its_name():
     assert (series.name, series.index.tolist()) == ("pitot", [0, 0.5])
 
 
-@pytest.mark.parametrize(
-    "index", [[0, 1, 2, 6], [0, 0.5, 1, 3], pd.to_datetime([0, 500, 1000, 3000], unit="ms")]
-)
+@pytest.mark.parametrize("index", [[0, 1, 2, 6], [0, 0.5, 1, 3], DATES, DATES.to_period("ms")])
 def test_rows_filtered_out_of_a_series_stay_a_gap(index):
-    assert as_log(pd.Series([1.0, 2, 3, 4], index=index), 0.5).gaps == ((1, 3),)
+    series = pd.Series([1.0, 2, 3, 4], index=index)
+    for log in (as_log(series, 0.5), as_log(series.to_frame(), 0.5), Log(series, dt=0.5)):
+        assert log.gaps == ((1, 3),)
 
 
 @pytest.mark.parametrize(
@@ -46,6 +48,7 @@ def test_rows_filtered_out_of_a_series_stay_a_gap(index):
     [
         ([1, 2], {}, "no sample time"),
         ([1, np.inf], {"dt": 1}, "infinite"),
+        (pd.Series([1, 2], ["12:00", "12:07"]), {"dt": 1}, "cannot be read as time"),
         ([1, 2j], {"dt": 1}, "real numbers"),
         ([[1, 2], [3, 4]], {"dt": 1}, "one signal"),
         ([1, 2], {"time": [1, 1]}, "increasing"),

@@ -166,6 +166,9 @@ def test_rows_that_a_condition_leaves_out_become_a_gap(read):
         (CLEAN.replace("1.0,", "0.2,"), {}, "Line 4.*earlier"),
         ('t,r,n\n0.0,1,a\n0.1,2,a\n0.2,3,"b\n0.3,4,c\n0.4,5,c\n', {}, "Line 4.*quotation"),
         (CLEAN, {"column": "residal"}, "Did you mean 'residual'"),
+        ("t r speed\n0.0 1 50\n0.1   51\n0.2 3 52\n0.3 4 53\n", {"column": "r"}, "Line 3 lacks a"),
+        (CLEAN.replace("time_s", "time [10 ms]"), {}, "multiples of a unit"),
+        (CLEAN.replace("time_s", "time (1/100 s)"), {}, "multiples of a unit"),
         (CLEAN, {"dt": 0.1}, "0.5 s apart"),
         (CLEAN, {"start": 9}, "0 were selected"),
         (CLEAN, {"where": {"residual": 9}, "column": 2}, "never 9"),
@@ -177,6 +180,15 @@ def test_rows_that_a_condition_leaves_out_become_a_gap(read):
 def test_bad_log_gets_a_message_with_the_cause(read, text, options, message):
     with pytest.raises(FileError, match=message):
         read(text, **options)
+
+
+def test_aligned_rows_may_lack_a_remark_and_the_last_may_be_cut_off(read):
+    log = read("time_s r speed note\n0 1 50 start\n1 2 51\n2 3 52\n3 4 53\n4 5", "r")
+    assert log.values.tolist() == [1, 2, 3, 4, 5]
+
+
+def test_start_and_stop_keep_the_samples_at_those_times(read):
+    assert read("r\n1\n2\n3\n4\n5\n", dt=0.1, start=0.1, stop=0.3).values.tolist() == [2, 3, 4]
 
 
 def test_log_past_the_limit_is_refused(read, monkeypatch):

@@ -54,6 +54,24 @@ def test_version_7_3_is_transposed_and_its_sparse_and_empty_matrices_are_read(tm
     assert_is_the_model(read_model(tmp_path / "m.mat"), 2.0)
 
 
+@pytest.mark.parametrize(("stored", "dt"), [(True, True), (np.uint8(1), 1.0)])
+def test_logical_sample_time_is_not_one_second(tmp_path, stored, dt):
+    io.savemat(tmp_path / "v7.mat", {"sys": {**MODEL, "dt": stored}})
+    with h5py.File(tmp_path / "v73.mat", "w", userblock_size=512) as file:
+        for name, value in {**MODEL, "dt": np.uint8([[1]])}.items():
+            file[name] = np.transpose(value)
+            kind = "logical" if name == "dt" and stored is True else "double"
+            file[name].attrs["MATLAB_class"] = np.bytes_(kind)
+    for name in ("v7.mat", "v73.mat"):
+        assert_is_the_model(read_model(tmp_path / name), dt)
+
+
+def test_complex_matrix_beside_a_logical_is_still_refused(tmp_path):
+    io.savemat(tmp_path / "m.mat", {"A": 0.5j, "B": 1.0, "C": 1.0, "dt": True})
+    with pytest.raises(ValueError, match="A has complex entries"):
+        read_model(tmp_path / "m.mat")
+
+
 def element(kind, payload):
     return struct.pack("<II", kind, len(payload)) + payload + bytes(-len(payload) % 8)
 
@@ -91,7 +109,7 @@ def test_mat_file_that_crashes_scipy_gives_a_message(tmp_path):
 @pytest.mark.parametrize(("name", "states"), [("building", 48), ("pde", 84)])
 def test_benchmark_models_are_read_as_floats(shared_data, name, states):
     path = shared_data / "mat" / f"{name}.mat"
-    sys, stored = read_model(path, dt=0), io.loadmat(path)
+    sys, stored = read_model(path, dt=0), io.loadmat(path, spmatrix=False)
     assert (sys.nstates, sys.D.tolist(), sys.C.dtype) == (states, [[0]], float)
     # Each file carries its own frequency response.
     np.testing.assert_allclose(abs(sys(1j * stored["w"].ravel())), stored["mag"].ravel(), rtol=1e-6)

@@ -9,7 +9,7 @@ from html import unescape
 import matplotlib.pyplot as plt
 import pytest
 
-from ltifdi.study.commands import run_study
+from ltifdi.study import run_study
 from ltifdi.study.report import figures, render_report
 from ltifdi.study.runner import read_results
 from ltifdi.study.spec.keys import key_text

@@ -9,7 +9,7 @@ import pytest
 from scipy.special import ndtr
 
 import ltifdi as fdi
-from ltifdi.study.commands import run_study
+from ltifdi.study import run_study
 from ltifdi.study.runner import Design, read_results
 from ltifdi.study.runner.inputs import Inputs
 from ltifdi.study.runner.store import plain
@@ -207,3 +207,18 @@ def test_mistake_found_while_running_is_reported_by_key(tmp_path, residual, mess
         ValueError, match=rf"study.toml: (residuals.white|monitors.main): .*{message}"
     ):
         run_study(saved(tmp_path, small(residuals={"white": residual})))
+
+
+def test_tree_that_cannot_occur_meets_its_requirement(tmp_path):
+    gates = {"top": {"kind": "and", "inputs": ["pump", "running"]}}
+    data = small(
+        trees={"t": {"gates": gates, "events": {"pump": 0.1, "running": False}}},
+        requirements={"r": {"tree": "t", "at_most": 1e-9}},
+    )
+    result = run_study(saved(tmp_path, data), out=tmp_path, figures=False)
+    assert (result.verdict, result.trees["t"].upper, result.trees["t"].importance) == ("met", 0, [])
+
+
+def test_missing_tree_file_is_reported_by_its_key(tmp_path):
+    with pytest.raises(ValueError, match=r"trees\.t: .*absent\.xml: The file cannot be read"):
+        run_study(saved(tmp_path, small(trees={"t": {"files": "absent.xml"}})))

@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-from ltifdi.study.commands import run_study
+from ltifdi.study import run_study
 from ltifdi.study.runner import read_results
 from tests.study.studies import VERSION_1, saved, small
 

@@ -4,7 +4,7 @@ import pickle
 import pytest
 
 from ltifdi.cli import main
-from ltifdi.study.commands import run_study
+from ltifdi.study import run_study
 from ltifdi.study.runner import Design, Workforce, read_results
 from ltifdi.study.runner.inputs import Inputs
 from ltifdi.study.runner.sweeps import PointAnalysis

@@ -122,6 +122,27 @@ def test_missed_detection_needs_a_fault():
         checked_study(data)
 
 
+@pytest.mark.parametrize(
+    ("key", "more"),
+    [
+        ("duration", {"events": {"a": "part"}, "mission_hours": 2.0}),
+        ("duration", {"events": {"a": 0.1}}),
+        ("trees.t.node_limit", {"events": {"a": "part"}, "node_limit": 1000}),
+    ],
+)
+def test_sweep_that_leaves_a_tree_flat_is_refused(key, more):
+    tree = {"gates": {"top": {"kind": "or", "inputs": ["a"]}}}
+    sweeps = {"s": {"tree": "t", "vary": {"x": {"key": key, "values": [1000, 2000]}}}}
+    with pytest.raises(StudyError, match="has no effect on the tree"):
+        checked_study(small(trees={"t": tree | more}, sweeps=sweeps))
+
+
+def test_duration_may_be_swept_for_a_tree_of_lifetimes():
+    tree = {"gates": {"top": {"kind": "or", "inputs": ["a"]}}, "events": {"a": "part"}}
+    sweeps = {"s": {"tree": "t", "vary": {"x": {"key": "duration", "values": [1, 2]}}}}
+    assert checked_study(small(trees={"t": tree}, sweeps=sweeps)).sweeps["s"].size == 2
+
+
 def test_grid_past_the_limit_is_refused():
     axis = {"key": "duration", "range": [1, 2], "points": 1001}
     data = small(sweeps={"s": {"false_alarm": "main", "vary": {"x": axis, "y": axis}}})

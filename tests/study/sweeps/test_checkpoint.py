@@ -114,6 +114,17 @@ def test_using_a_residual_leaves_its_fingerprint_unchanged():
     assert fingerprint(residual) == before != fingerprint(fdi.ar1(0.5, dt=0.1, bias=1))
 
 
+class Parent:
+    __slots__ = ("gain",)
+
+    def __init__(self, gain):
+        self.gain = gain
+
+
+class Child(Parent):
+    __slots__ = ("unset",)
+
+
 def from_source(source):
     names = {"__name__": "user"}
     exec(source, names)
@@ -123,6 +134,9 @@ def from_source(source):
 @pytest.mark.parametrize(
     "build",
     [
+        np.random.default_rng,
+        lambda k: np.random.default_rng(k).normal,
+        Child,
         lambda n: lambda k: k * n,
         lambda n: lambda k, scale=n: k * scale,
         lambda n: partial(max, np.full(2000, n)),

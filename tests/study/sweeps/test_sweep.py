@@ -1,10 +1,12 @@
 import os
+import pickle
 import socket
 import threading
 import warnings
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 
+import control as ct
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +14,7 @@ from distributed import Client, KilledWorker, LocalCluster
 from threadpoolctl import threadpool_info
 
 from ltifdi import AccuracyWarning, sweep
-from ltifdi.study.sweeps import workers
+from ltifdi.study.sweeps import task, workers
 
 GRID = {"pole": [0.0, 0.6, 1.0, 0.8], "gain": np.array([1, 3])}
 
@@ -62,6 +64,50 @@ def test_dask_cluster_on_loopback_gives_the_same_table():
         with Client(cluster, set_as_default=False) as client:
             pids = sweep(lambda k: os.getpid(), {"k": [1]}, executor=client)
     assert pids.worst["value"] != os.getpid()
+
+
+class Unloadable:
+    """Pickles here, and cannot be unpickled anywhere."""
+
+    def __reduce__(self):
+        return __import__, ("absent_on_the_workers",)
+
+
+def test_what_a_dask_cluster_cannot_run_gets_a_message(monkeypatch):
+    lock, unloadable, grid = threading.Lock(), Unloadable(), {"k": [1]}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "processes": False}
+    with LocalCluster(n_workers=1, protocol="tcp", **options) as cluster:
+        with Client(cluster, set_as_default=False) as client:
+            with pytest.raises(TypeError, match=r"cannot be sent.*workers=1"):
+                sweep(lambda k: lock.locked(), grid, executor=client)
+            with pytest.raises(ValueError, match=r"worker cannot load.*absent_on_the_workers"):
+                sweep(lambda k: unloadable, grid, executor=client)
+            monkeypatch.setattr(task.Task, "__reduce__", Unloadable.__reduce__)
+            with pytest.raises(ValueError, match="scheduler cannot read the tasks"):
+                sweep(lambda k: k, grid, executor=client)
+        with pytest.raises(ConnectionError, match="shut down"):
+            sweep(lambda k: k, grid, executor=client)
+
+
+def test_worker_with_another_release_is_refused(monkeypatch):
+    sent = pickle.dumps(task.Task(lambda k: 2 * k, {"k": 3}))
+    assert pickle.loads(sent)().values == {"value": 6}
+    monkeypatch.setattr(task, "__version__", "0.0.0")
+    with pytest.raises(ValueError, match=r"A worker has ltifdi 0\.0\.0"):
+        pickle.loads(sent)()
+
+
+def test_points_that_look_alike_each_get_their_own_answer():
+    locks = [threading.Lock(), threading.Lock()]
+    locks[1].acquire()
+    result = sweep(lambda lock: lock.locked(), {"lock": locks}, workers=1)
+    assert result.table["value"].tolist() == [0, 1]
+
+
+def test_single_system_or_dict_is_held_fixed():
+    grid = {"sys": ct.ss(0.5, 1, 1, 0, dt=1), "gains": {"a": 2, "b": 3}, "k": [1, 2]}
+    result = sweep(lambda sys, gains, k: k * gains["b"] * sys.A[0, 0], grid, workers=1)
+    assert result.table["value"].tolist() == [1.5, 3]
 
 
 def test_scheduler_that_does_not_answer_gets_a_message(monkeypatch):

@@ -8,16 +8,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..._checks import whole_number
-from ..files import FileError
-from ..report import draw_figures, render_report
-from ..runner import Design, StudyResult, Workforce, evaluate
-from ..runner.evaluate import count_steps
-from ..runner.inputs import Inputs
-from ..runner.journal import Journal
-from ..runner.store import RESULTS_FILE, from_document, json_text, to_document, write_atomically
-from ..runner.sweeps import checkpoint_of
-from ..spec import StudyError, read_study
+from .files import FileError, write_atomically
+from .report import draw_figures, render_report
+from .runner import Design, StudyResult, Workforce, evaluate
+from .runner.evaluation import count_steps
+from .runner.inputs import Inputs
+from .runner.journal import Journal
+from .runner.store import RESULTS_FILE, from_document, json_text, to_document
+from .runner.sweeps import checkpoint_of
+from .spec import StudyError, read_study
+from .sweeps import check_placement
 
 REPORT_FILE = "report.html"
 
@@ -80,10 +80,7 @@ def run_study(
     >>> print(f"{result.monitors['gyro'].false_alarm.probability:.2e}")
     9.65e-07
     """
-    if sum(choice is not None for choice in (workers, executor, scheduler)) > 1:
-        raise ValueError("Give only one of workers, executor and scheduler.")
-    if workers is not None:
-        whole_number("workers", workers)
+    check_placement(executor, scheduler, workers)
     file = Path(path)
     design = Design(read_study(file), Inputs(file.parent))
     digest = hashlib.sha256(file.read_bytes()).hexdigest()
