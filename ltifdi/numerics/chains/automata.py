@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..arrays import Bools, Floats, Ints
 from ..logic import ALARM
 from .chain import Chain, Mass, Moves
+from .regions import interval_chance
 
 # The most entries that the sparse factors of a chain may have.
 MOST_FILL = 4e7
@@ -72,6 +73,14 @@ class Counter:
             run[ends] = np.inf
         return runs
 
+    def alarm_chances(self, limits: Floats, means: Floats, std: float) -> Floats:
+        """Return the chance that a normal sample alarms, by state and by each of its `means`."""
+        chances = np.zeros((self.size, len(means)))
+        for outcome, rows in enumerate(self.alarming):
+            if rows.size:
+                chances[rows] += np.exp(interval_chance(limits[0], limits[1], means, std, outcome))
+        return chances
+
     def advance(self, by_outcome: Floats) -> Floats:
         """Move masses of shape ``(2, states, nodes)`` along the table, dropping the alarms."""
         return self._merge @ by_outcome.reshape(2 * self.size, -1)
@@ -108,6 +117,8 @@ class Counter:
             rows = self.alarming[outcome]
             log_exits[rows] = np.logaddexp(log_exits[rows], log_chances[outcome])
         kept, fill = self._elimination_order(used & within, kernels)
+        if self.is_tally:
+            kept, fill = np.arange(used.size), np.inf
         numbers = np.full(used.shape, -1, dtype=np.int32)
         numbers.flat[kept] = np.arange(len(kept))
         parts = []
@@ -132,7 +143,8 @@ class Counter:
             return Mass(log, sign)
 
         moves = Moves(*map(np.concatenate, zip(*parts, strict=True)))
-        return Chain(moves, log_exits.ravel()[kept], gather, scatter, narrow=fill < MOST_FILL)
+        narrow, layers = fill < MOST_FILL, self.size if self.is_tally else 1
+        return Chain(moves, log_exits.ravel()[kept], gather, scatter, narrow, layers=layers)
 
     def fill_width(self, nodes: float, band: float) -> tuple[float, float]:
         """Return about how wide sparse factors get, eliminating by state and by node."""

@@ -61,7 +61,8 @@ class Chain:
     `gather` and `scatter` convert a model's masses to the chain's states and back. A `narrow`
     chain has sparse triangular factors in its own order; an `alternating` one has slow modes
     that change sign at every sample. States that are not `counted` only keep accounts, and
-    hold no probability of their own.
+    hold no probability of their own. The chain of a count that only rises has `layers`, one for
+    each count, with the same moves within each and on to the next.
     """
 
     moves: Moves
@@ -71,6 +72,7 @@ class Chain:
     narrow: bool = True
     alternating: bool = False
     counted: Bools | None = None
+    layers: int = 1
 
     def scaled(self, mass: Mass, profile: Mass | None = None, log_gain: float = 0.0) -> "Scaled":
         """Leave logarithms, measuring each state against a `profile` if there is one."""
@@ -92,7 +94,8 @@ class Chain:
         log_exits, start = self.log_exits + log_scale, self.gather(mass)
         unit = peak(log_exits).item()
         values = start.sign * np.exp(start.log - log_scale)
-        return Scaled(forward, np.exp(log_exits - unit), values, log_scale, counted, unit, log_gain)
+        exits, layers = np.exp(log_exits - unit), self.layers if profile is None else 1
+        return Scaled(forward, exits, values, log_scale, counted, unit, log_gain, layers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +113,7 @@ class Scaled:
     counted: Bools
     log_exit_unit: float
     log_gain: float
+    layers: int
 
     @property
     def weights(self) -> Floats:
@@ -129,7 +133,11 @@ class Scaled:
         """Return the chain that takes two samples at a time."""
         exits = self.exits + np.exp(self.log_gain) * (self.exits @ self.forward)
         return replace(
-            self, forward=self.forward @ self.forward, exits=exits, log_gain=2 * self.log_gain
+            self,
+            forward=self.forward @ self.forward,
+            exits=exits,
+            log_gain=2 * self.log_gain,
+            layers=1,
         )
 
 

@@ -10,10 +10,15 @@ _NEGLIGIBLE = 1e-150
 
 
 class _Stride:
-    """The dense matrix and the alarm probabilities of a power-of-two count of samples."""
+    """The dense matrix and the alarm probabilities of a power-of-two count of samples.
+
+    Only the rows of the first layer are stored. They are a polynomial in the count, whose
+    coefficients are matrices, and a product with them is a convolution.
+    """
 
     def __init__(self, chain: Scaled) -> None:
-        self.matrix = chain.forward.toarray().T
+        self.nodes = len(chain.mass) // chain.layers
+        self.matrix = chain.forward[:, : self.nodes].toarray().T
         self.exits, self.log_exit_unit = chain.exits, chain.log_exit_unit
         self.log_scale, self.log_gain = chain.log_scale, chain.log_gain
         self.weights, self.counted = chain.weights, chain.counted
@@ -21,19 +26,20 @@ class _Stride:
     def advance(self, masses: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the survivors' laws, and the log probabilities of alarming and of surviving."""
         log_exit = np.log(np.maximum(masses @ self.exits, 0.0)) + self.log_exit_unit
-        moved = masses @ self.matrix
+        moved = self._after(masses)
         total = moved @ self.weights
         return moved / total[:, None], log_exit, np.log(total) + self.log_gain
 
     def double(self) -> None:
         self.matrix[np.abs(self.matrix) < _NEGLIGIBLE] = 0.0
-        self.exits = self.exits + np.exp(self.log_gain) * (self.matrix @ self.exits)
-        self.matrix, self.log_gain = self.matrix @ self.matrix, 2 * self.log_gain
+        self.exits = self.exits + np.exp(self.log_gain) * self._before(self.exits)
+        self.matrix, self.log_gain = self._after(self.matrix), 2 * self.log_gain
         if not self.log_gain:
             # Rounding errors in the row sums would double with every squaring.
-            stays = self.weights - np.exp(self.log_exit_unit) * self.exits
+            weights = self.weights[: self.nodes]
+            stays = weights - np.exp(self.log_exit_unit) * self.exits[: self.nodes]
             ratio = stays / (self.matrix @ self.weights)
-            sound = (stays > 1e-2 * self.weights) & (np.abs(ratio - 1) < 1e-10)
+            sound = (stays > 1e-2 * weights) & (np.abs(ratio - 1) < 1e-10)
             self.matrix *= np.where(sound, ratio, 1.0)[:, None]
         top = np.abs(self.matrix).max()
         if self.log_gain or top < 1e-3:
@@ -50,6 +56,21 @@ class _Stride:
         top = max(np.max(self.exits * growth), 1e-300)
         self.exits, self.log_exit_unit = self.exits * growth / top, self.log_exit_unit + np.log(top)
         return growth
+
+    def _after(self, masses: Floats) -> Floats:
+        moved = masses[:, : self.nodes] @ self.matrix
+        for first in range(self.nodes, masses.shape[1], self.nodes):
+            moved[:, first:] += masses[:, first : first + self.nodes] @ self.matrix[:, :-first]
+        return moved
+
+    def _before(self, values: Floats) -> Floats:
+        firsts = range(0, len(values), self.nodes)
+        return np.concatenate([self.matrix[:, : len(values) - k] @ values[k:] for k in firsts])
+
+
+def squaring_cost(size: float, layers: int) -> float:
+    """Return the work of squaring a chain once."""
+    return size**3 * (layers + 1) / (2 * layers**2) / 15
 
 
 def by_doubling(chain: Scaled, counts: Ints, memory: float, work: Work) -> Tail:
@@ -80,7 +101,8 @@ def by_doubling(chain: Scaled, counts: Ints, memory: float, work: Work) -> Tail:
         if span > int(counts[-1]):
             break
         stride.double()
-        work.spend((len(chain.mass) + rows.size) * len(chain.mass) * (len(chain.mass) / 15 + 5))
+        products = squaring_cost(len(chain.mass), chain.layers) + 5 * stride.matrix.size
+        work.spend(products * (1 + rows.size / stride.nodes))
         if balanced:
             growth = stride.rebalance()
             masses, start = masses / growth, start / growth
@@ -90,6 +112,25 @@ def by_doubling(chain: Scaled, counts: Ints, memory: float, work: Work) -> Tail:
     error = 1e-12 + 2e-16 * counts * (log_alarm < -500)
     last = Mass.of(masses[-1])
     return Tail(value, error, last._replace(log=last.log + stride.log_scale))
+
+
+def life_by_layers(chain: Scaled) -> float:
+    """Return the mean number of samples to the alarm of an unscaled chain with layers.
+
+    Eliminating the moves within a layer leaves the wait for the next one, and where it is entered.
+    The pivots are formed as in `life_by_elimination`.
+    """
+    nodes = len(chain.mass) // chain.layers
+    table = np.column_stack([chain.forward[: 2 * nodes, :nodes].toarray().T, np.ones(nodes)])
+    for node in range(nodes):
+        row = table[node, node + 1 :] / table[node, node + 1 : -1].sum()
+        table[:, node + 1 :] += np.outer(table[:, node], row)
+        table[node, node + 1 :] = row
+    life, remaining = 0.0, np.zeros(nodes)
+    for mass in chain.mass.reshape(-1, nodes)[::-1]:
+        remaining = table[:, -1] + table[:, nodes:-1] @ remaining
+        life += mass @ remaining
+    return float(life) if np.isfinite(life) else np.inf
 
 
 def life_by_elimination(chain: Scaled) -> float:

@@ -10,6 +10,7 @@ from ..hazard import Bounded, Hazard, log_hazard
 from ..logic import Automaton, Ball, Box, Logic, ReflectedSum
 from ..margins import Margins
 from ..process import GaussianProcess
+from . import march
 from .chain import Work, hazard_of
 from .noiseless import first_alarm
 from .plans import Plan, plan
@@ -36,8 +37,10 @@ def obstacle(
     """
     if process.noiseless or _blind(logic):
         return None
+    if process.states - filter_states > 1 and not patient:
+        return "the residual has more than one state"
     with np.errstate(all="ignore"):
-        found = plan(process, logic, _levels(process, shift), _USUAL_SPAN)
+        found = plan(process, logic, _levels(process, shift), _USUAL_SPAN, patient)
     return found if isinstance(found, str) else found.obstacle
 
 
@@ -66,7 +69,9 @@ def hazard(
 
     def evaluate(resolution: int, wanted: Bools, work: Work) -> tuple[Floats, Floats]:
         model = chosen.build(resolution)
-        if isinstance(model, White) and model.counter.immediate:
+        if isinstance(model, march.Flow):
+            return march.hazards(model, onset, steps[wanted], work)
+        if isinstance(model, White) and model.counter.immediate and not model.lead_in:
             return memoryless_hazard(model.log_chances[:, 1:], steps[wanted]), 0.0 * steps[wanted]
         for careful in (False, True):
             walk = Walk(model, work)
@@ -80,8 +85,10 @@ def hazard(
     if onset == 1:
         if process.states or not (isinstance(logic, Automaton) and logic.is_immediate):
             least, most = _marginal_bounds(process, logic, levels, steps)
-        most[steps < chosen.earliest] = -np.inf
-    value, error = refine(evaluate, chosen.resolutions, least, most)
+    most[steps + (onset - 1) < chosen.earliest] = -np.inf
+    value, error = refine(
+        evaluate, chosen.resolutions, least, most, noisy=chosen.planar, cost=chosen.cost
+    )
     if not chosen.positive:  # If nobody on its grid survives, fewer than exp(-100) do off it.
         gone = (value == np.inf) & (least < np.inf)
         least = np.where(gone & (error < np.inf), np.maximum(least, np.log(100.0)), least)
@@ -105,17 +112,26 @@ def mean_run_length(
     chosen = _plan(process, logic, levels, _USUAL_SPAN)
 
     def evaluate(resolution: int, _: Bools, work: Work) -> tuple[Floats, Floats]:
-        mean = Walk(chosen.build(resolution), work).mean(len(levels) - 1)
+        model = chosen.build(resolution)
+        if isinstance(model, march.Flow):
+            mean, error = march.mean(model, work)
+            return np.log([mean]), np.array([error])
+        mean = Walk(model, work).mean(len(levels) - 1)
         return np.log([mean]), np.array([1e-12 if mean == 1 else 1e-8])
 
     value, error = refine(
-        evaluate, chosen.resolutions, np.zeros(1), np.array([np.inf]), hazards=False
+        evaluate,
+        chosen.resolutions,
+        np.zeros(1),
+        np.array([np.inf]),
+        hazards=False,
+        cost=chosen.cost,
     )
     return as_mean(value[0], error[0])
 
 
 def _plan(process: GaussianProcess, logic: Logic, levels: Floats, span: int) -> Plan:
-    found = plan(process, logic, levels, span)
+    found = plan(process, logic, levels, span, patient=True)
     if isinstance(found, str):
         raise ValueError(f"No chain applies: {found}.")
     return found

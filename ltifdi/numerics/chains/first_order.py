@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Floats
 from ..process import GaussianProcess
 
 # Variances that differ by less than this fraction are equal but for rounding.
@@ -39,15 +40,28 @@ class Coupled(NamedTuple):
         return float(np.hypot(self.gain, self.noise) / np.sqrt(1 - self.pole**2))
 
 
+class FirstSample(NamedTuple):
+    """A first sample ``mean + std e`` that leaves the state ``state_mean + gain e + noise n``."""
+
+    mean: float
+    std: float
+    state_mean: float
+    gain: float
+    noise: float
+
+
+def split(drive: Floats, direct: Floats) -> tuple[float, float, float]:
+    """Return the part of a `drive` that follows a `direct` noise, the rest, and that noise."""
+    white = float(np.linalg.norm(direct))
+    gain = float(drive @ direct / white) if white else 0.0
+    return gain, float(np.linalg.norm(drive - gain * direct / (white or 1.0))), white
+
+
 def as_coupled(process: GaussianProcess) -> Coupled:
     """Return the process as it stands, with the state in the output's units."""
     seen = process.C.item()
-    drive, direct = seen * process.B[0], process.D[0]
-    white = float(np.linalg.norm(direct))
-    gain = float(drive @ direct / white) if white else 0.0
-    noise = float(np.linalg.norm(drive - gain * direct / (white or 1.0)))
     start = seen * process.start_mean.item(), abs(seen * process.start_factor.item())
-    return Coupled(process.A.item(), gain, noise, white, *start)
+    return Coupled(process.A.item(), *split(seen * process.B[0], process.D[0]), *start)
 
 
 def as_hidden(form: Coupled) -> Hidden | None:

@@ -8,11 +8,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats
-from ..gaussian import LOG_ROOT_2PI, log_between
+from ..gaussian import log_between
 from .automata import Counter
 from .chain import Chain, Mass, Moves, Step, Work, log_total
-from .first_order import Coupled
-from .mesh import gauss_legendre
+from .first_order import Coupled, FirstSample
+from .mesh import Mesh, density, gauss_legendre
 from .regions import interval_chance
 
 # By resolution: points to a stencil, relative spacing, deviations kept, and quadrature nodes.
@@ -36,8 +36,15 @@ class Interpolated:
 
     lead_in = 0
 
-    def __init__(self, form: Coupled, counter: Counter, limits: Floats, resolution: int) -> None:
-        self.form, self.counter, self.limits = form, counter, limits
+    def __init__(
+        self,
+        form: Coupled,
+        counter: Counter,
+        limits: Floats,
+        resolution: int,
+        first: FirstSample | None = None,
+    ) -> None:
+        self.form, self.counter, self.limits, self.first = form, counter, limits, first
         self.points, fineness, self.margin, self.order = _RESOLUTIONS[resolution]
         self.depth, self.memory = counter.depth, counter.memory + 1 / (1 - abs(form.pole))
         std, white = max(form.steady_std, form.start_std), form.white
@@ -80,6 +87,8 @@ class Interpolated:
             > _MOST_ENTRIES
         ):
             return Step(Mass(np.zeros(1)), np.nan)
+        if mass is None and self.first:
+            return self._open(self.first, index)
         if mass is None:
             start = self._gaussians(np.array([self.form.start_mean]), self.form.start_std)
             mass = Mass.of(np.eye(self.counter.size, 1) * start.toarray())
@@ -117,6 +126,23 @@ class Interpolated:
             alternating=flipping,
         )
 
+    def _open(self, first: FirstSample, index: int) -> Step:
+        """Take a first sample that follows a law of its own."""
+        std, counter = max(first.std, 1e-9 * self.form.white), self.counter
+        low, high = (self.limits[index] - first.mean) / std
+        reach = min(np.abs(np.clip(0.0, low, high)), 30) + 2 * self.margin
+        width = min(2.0, 8 * self.spacing / max(abs(first.gain), 1e-300))
+        noise = Mesh.over(-reach, reach, width, 16, [low, high])
+        weights = noise.weights * density(noise.nodes, 0, 1)
+        exceeds = (noise.nodes < low) | (noise.nodes > high)
+        states = np.tile(first.state_mean + first.gain * noise.nodes, (2, 1))
+        moved = self._shared(states, weights * [~exceeds, exceeds])
+        if first.noise:
+            moved = moved @ self._gaussians(self.nodes, first.noise)
+        survivors = counter.advance(np.eye(counter.size, 1) * moved.toarray()[:, None])
+        alarm = counter.alarm_chances(self.limits[index], np.array([first.mean]), std)[0, 0]
+        return Step.of(Mass.of(survivors), np.log(alarm))
+
     def _kernels(self, index: int, work: Work) -> tuple[list[csr_array], Floats]:
         """Return the forward matrices of both outcomes, before the blur, and their log chances."""
         if self._cached is None or self._cached[0] != index:
@@ -146,7 +172,7 @@ class Interpolated:
         low, high = np.maximum(low, -reach)[:, None], np.minimum(high, reach)[:, None]
         nodes, weights = gauss_legendre(self.order + 4 * ceil(self.tilt))
         noise = low + (high - low) * nodes
-        weights = weights * (high - low) * np.exp(-(noise**2) / 2 - LOG_ROOT_2PI)
+        weights = weights * (high - low) * density(noise, 0, 1)
         return self._shared(centres + self.form.gain * noise, weights)
 
     def _gaussians(self, centres: Floats, std: float) -> csr_array:

@@ -153,17 +153,22 @@ class Reducer:
         basis[0] = start / length
         for size in range(1, _SIZES[-1] + 1):
             vector = resolvent.forward(basis[size - 1] * units) / units
-            for _ in range(2):
-                parts = basis[:size] @ vector
-                vector -= parts @ basis[:size]
-                projected[size - 1, :size] += parts
-            projected[size - 1, size] = np.linalg.norm(vector)
-            basis[size] = vector / projected[size - 1, size]
-            if not np.isfinite(basis[size]).all():
+            if not extend_basis(basis, projected, size, vector):
                 return
             if size in _SIZES:
                 matrix = resolvent.pole * np.eye(size) - np.linalg.inv(projected[:size, :size])
                 yield matrix, basis[:size] * (length * units)
+
+
+def extend_basis(basis: Floats, projected: Floats, size: int, image: Floats) -> bool:
+    """Take Arnoldi's step with the `image` of the last of `size` rows. Tell if it gave another."""
+    for _ in range(2):
+        parts = basis[:size] @ image
+        image -= parts @ basis[:size]
+        projected[size - 1, :size] += parts
+    projected[size - 1, size] = np.linalg.norm(image)
+    basis[size] = image / projected[size - 1, size]
+    return bool(np.isfinite(basis[size]).all())
 
 
 def _responses(matrix: Floats, output: Floats, counts: Ints, summed: bool) -> Floats:

@@ -1,4 +1,4 @@
-"""Composite Gauss-Legendre rules."""
+"""Composite Gauss-Legendre rules, and what goes into integrals over them."""
 
 from collections.abc import Iterable
 from functools import cache
@@ -7,8 +7,10 @@ from math import ceil
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.legendre import leggauss, legvander
 
 from ..arrays import Floats, Ints
+from ..gaussian import LOG_ROOT_2PI
 
 
 class Mesh(NamedTuple):
@@ -35,12 +37,56 @@ class Mesh(NamedTuple):
             (edges[:-1, None] + widths * nodes).ravel(), np.log(widths * weights).ravel(), order
         )
 
+    @property
+    def weights(self) -> Floats:
+        return np.exp(self.log_weights)
+
+    @property
+    def edges(self) -> Floats:
+        """The ends of the panels."""
+        widths = self.weights.reshape(-1, self.order).sum(axis=1)
+        lefts = self.nodes[:: self.order] - widths * gauss_legendre(self.order)[0][0]
+        return np.append(lefts, lefts[-1] + widths[-1])
+
 
 @cache
 def gauss_legendre(order: int) -> tuple[Floats, Floats]:
     """Return the nodes and weights on the unit interval."""
-    nodes, weights = np.polynomial.legendre.leggauss(order)
+    nodes, weights = leggauss(order)
     return (nodes + 1) / 2, weights / 2
+
+
+def lagrange(places: Floats, order: int) -> Floats:
+    """Return the Lagrange polynomials of those nodes at some `places`, along a last axis."""
+    nodes, weights = gauss_legendre(order)
+    inverse = legvander(2 * nodes - 1, order - 1) * weights[:, None] * (2 * np.arange(order) + 1)
+    return legvander(2 * places - 1, order - 1) @ inverse.T
+
+
+def density(values: Floats, means: Floats | float, std: float) -> Floats:
+    """Return a normal density, or zero where products with it would be subnormal and slow."""
+    exponent = ((values - means) / std) ** 2 / 2
+    return np.exp(-np.minimum(exponent, 390) - LOG_ROOT_2PI) / std * (exponent < 390)
+
+
+def even_rule(low: float, high: float, spacing: float, exponent: float) -> Floats:
+    """Return the nodes and weights of a rule that is as good as an even one of the `spacing`.
+
+    Gauss-Legendre nodes crowd toward the ends. The map of Kosloff and Tal-Ezer spreads them out,
+    for an error of about ``exp(-exponent)``.
+    """
+    panels = ceil((high - low) / spacing / 90)
+    half = (high - low) / panels / 2
+    orders = np.arange(5, 150)
+    strengths = 1 / np.cosh(exponent / 2 / orders)
+    widest = half * np.pi / (orders - 2) * strengths / np.arcsin(strengths)
+    chosen = np.argmax(widest <= spacing)
+    nodes, weights = gauss_legendre(int(orders[chosen]))
+    strength = strengths[chosen]
+    sines, scale = strength * (2 * nodes - 1), half / np.arcsin(strength)
+    centres = low + half * np.arange(1, 2 * panels, 2)[:, None]
+    weights = 2 * weights * scale * strength / np.sqrt(1 - sines**2)
+    return np.array([(centres + scale * np.arcsin(sines)).ravel(), np.tile(weights, panels)])
 
 
 def graded(width: float, slope: float) -> list[float]:

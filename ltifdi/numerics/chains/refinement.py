@@ -19,29 +19,40 @@ _FLOAT_RANGE = 745.0
 
 
 def refine(
-    evaluate: Evaluate, resolutions: int, least: Floats, most: Floats, *, hazards: bool = True
+    evaluate: Evaluate,
+    resolutions: int,
+    least: Floats,
+    most: Floats,
+    *,
+    hazards: bool = True,
+    noisy: bool = False,
+    cost: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """Return logarithms known to lie between `least` and `most`, and their absolute errors.
 
     An error is infinite where no two resolutions agreed. With one resolution, it is exact.
+    The work allowed grows with the expected `cost` of a resolution. A `noisy` model returns noise
+    for probabilities far below its last one. These deserve little work, and may agree by chance.
     """
     pending = ~(_gap(most, least) * _sensitivity(most, hazards) < _TOLERANCE / 10)
     value, error = np.where(pending, np.nan, most), np.where(pending, np.inf, _gap(most, least))
-    previous, later = value.copy(), Work(_LATER_WORK)
+    previous, later = value.copy(), Work(max(_LATER_WORK, 2 * cost))
     for resolution in range(resolutions):
-        if resolution >= 2 and hazards and _remote(value, most)[pending].all():
+        if resolution >= 2 and hazards and _remote(value, most, noisy)[pending].all():
             later.left = min(later.left, _IDLE_WORK)
         if not pending.any() or later.left <= 0:
             break
         rows = np.flatnonzero(pending)
-        found, own = evaluate(resolution, pending, Work(_FIRST_WORK) if resolution < 2 else later)
+        found, own = evaluate(
+            resolution, pending, Work(max(_FIRST_WORK, 2 * cost)) if resolution < 2 else later
+        )
         doubt = own if resolutions == 1 else own + 2 * _gap(found, previous[rows]) + 1e-10
         doubt = np.where(np.isnan(found) | np.isnan(doubt), np.inf, doubt)
         better = (doubt < error[rows]) | (np.isinf(error[rows]) & ~np.isnan(found))
         value[rows[better]], error[rows[better]] = found[better], doubt[better]
         previous[rows] = found
         pending &= ~(error * _sensitivity(value, hazards) < _TOLERANCE)
-    trusted = error * _sensitivity(value, hazards) < _UNTRUSTED
+    trusted = error * _sensitivity(value, hazards) < (1e-3 if noisy else _UNTRUSTED)
     rounding = 2e-14 * (1 + np.where(np.isfinite(value), np.abs(value), 0.0))
     return value, np.where(trusted, error + rounding, np.inf)
 
@@ -84,10 +95,11 @@ def _sensitivity(log_hazard: Floats, hazards: bool) -> Floats:
     return steep / np.fmax(np.where(np.isinf(log_hazard), 1.0, -log_hazard / 1e5), 1.0)
 
 
-def _remote(value: Floats, most: Floats) -> Bools:
-    """Tell which probabilities are below 1e-100, and are not the last one asked for."""
+def _remote(value: Floats, most: Floats, noisy: bool) -> Bools:
+    """Tell which probabilities are below 1e-100 or lost in noise, and are not the last one."""
     dead = np.logical_or.accumulate(value > np.log(230.0))
-    unborn = np.logical_or.accumulate((np.fmin(value, most) < -230.0)[::-1])[::-1]
+    floor = min(value[-1], 0.0) - 9 if noisy else -230.0
+    unborn = np.logical_or.accumulate((np.fmin(value, most) < floor)[::-1])[::-1]
     remote = dead | unborn
     remote[-1] = dead[-1] and not value[-1] < np.log(_FLOAT_RANGE)
     return remote

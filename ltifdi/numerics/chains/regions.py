@@ -14,10 +14,12 @@ MOST_CORRELATED = 3
 _LEAST_FREEDOM = 0.1
 
 
-def interval_chance(lower: float, upper: float, means: Floats, std: float, exceeds: int) -> Floats:
+def interval_chance(
+    lower: Floats | float, upper: Floats | float, means: Floats | float, std: float, exceeds: int
+) -> Floats:
     """Return the log probability of being outside the limits if `exceeds`, and else inside."""
     if not std:
-        return np.where(((means < lower) | (means > upper)) == bool(exceeds), 0.0, -np.inf)
+        return np.where(np.logical_or(means < lower, means > upper) == bool(exceeds), 0.0, -np.inf)
     return (log_outside if exceeds else log_between)((lower - means) / std, (upper - means) / std)
 
 

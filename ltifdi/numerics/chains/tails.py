@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Ints
 from .chain import Chain, Model, Scaled, Tail, Work
-from .doubling import by_doubling, life_by_elimination
+from .doubling import by_doubling, life_by_elimination, life_by_layers, squaring_cost
 from .krylov import Reducer
 from .resolvent import life_by_resolvent
 from .stepping import Stepper, step_cost
@@ -32,7 +32,9 @@ def tail(
     if size <= SMALL and counts[-1] > 30:
         return by_doubling(scaled, counts, model.memory, work)
     needed = min(SETTLING * model.memory, counts[-1])
-    squaring = size**3 / 15 * np.log2(2 * needed) if size <= LARGEST_DENSE else np.inf
+    squaring = squaring_cost(size, scaled.layers) * np.log2(2 * needed)
+    if size > LARGEST_DENSE and (scaled.layers == 1 or squaring > 2 * work.left):
+        squaring = np.inf
     solving = _SOLVING * cost if _solvable(model, chain) else np.inf
     rival, stepper = min(squaring, solving), Stepper(scaled, model.memory)
     if needed * cost < 2 * rival:
@@ -55,6 +57,8 @@ def tail(
 
 def life(model: Model, chain: Chain, scaled: Scaled, work: Work) -> float:
     """Return the mean number of samples to the alarm, or NaN if the work runs out."""
+    if scaled.layers > 1 and len(scaled.mass) <= LARGEST_DENSE * scaled.layers:
+        return life_by_layers(scaled)
     solvable = _solvable(model, chain)
     if len(scaled.mass) <= (SMALL if solvable else LARGEST_DENSE):
         return life_by_elimination(scaled)

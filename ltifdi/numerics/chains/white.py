@@ -19,7 +19,11 @@ class White:
     def step(self, mass: Mass | None, index: int, work: Work) -> Step:
         work.spend(3e4 + 30 * self.counter.size)
         log = np.log(np.eye(self.counter.size, 1)) if mass is None else mass.log
-        by_outcome = log + self.log_chances[:, index, None, None]
+        return self._advance(log, self.log_chances[:, index, None])
+
+    def _advance(self, log: Floats, log_chances: Floats) -> Step:
+        """Take a sample whose outcomes have `log_chances` in each column of a mass."""
+        by_outcome = log + log_chances[:, None]
         exits = [by_outcome[outcome, rows] for outcome, rows in enumerate(self.counter.alarming)]
         return Step.of(
             Mass(self.counter.advance_logs(by_outcome)), log_total(np.concatenate(exits))

@@ -29,7 +29,11 @@ def bound(residual, rule):
 
 def _nodes(reach, width, cuts, blur):
     near = blur * np.arange(-9, 10, 1.5) if blur else np.array([-0.3, -0.05, 0, 0.05, 0.3]) * width
-    edges = np.append(np.arange(-reach, reach, width), np.add.outer(cuts, near))
+    return gauss_nodes(np.append(np.arange(-reach, reach, width), np.add.outer(cuts, near)), reach)
+
+
+def gauss_nodes(edges, reach):
+    """Nodes and weights on the panels between those of the `edges` that are within reach."""
     edges = np.unique(edges[np.abs(edges) <= reach])
     nodes, weights = np.polynomial.legendre.leggauss(12)
     half = np.diff(edges)[:, None] / 2
@@ -88,6 +92,15 @@ def assert_agrees_with_simulation(process, logic, shift, onset=1):
     assert 0.01 < rate < 0.99
     assert abs(found.alarm().value[0] - rate) < 4 * np.sqrt(rate * (1 - rate) / len(events))
     assert_tight(found)
+
+
+def assert_matches(hazard, alarms, survivals):
+    """The interval is tight, and holds whichever of the two probabilities is the smaller."""
+    rare = alarms < survivals
+    _, lower, upper = np.where(rare, hazard.alarm(), hazard.survival())
+    expected = np.where(rare, alarms, survivals)
+    assert np.all((lower * (1 - 2e-8) <= expected) & (expected <= upper * (1 + 2e-8)))
+    assert_tight(hazard)
 
 
 def assert_tight(hazard):

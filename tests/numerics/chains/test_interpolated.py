@@ -7,7 +7,12 @@ from ltifdi.numerics import chains
 from ltifdi.numerics.chains import plans
 from ltifdi.numerics.chains.regions import log_chances
 from ltifdi.numerics.logic import Box
-from tests.numerics.chains.brute_force import assert_agrees_with_simulation, assert_tight, bound
+from tests.numerics.chains.brute_force import (
+    assert_agrees_with_simulation,
+    assert_tight,
+    bound,
+    first_order,
+)
 
 STEPS = np.unique(np.geomspace(1, 1e10, 20).astype(int))
 
@@ -66,3 +71,29 @@ def test_huge_fault_is_certain_to_be_seen():
     found = chains.hazard(*detector, np.array([2, 20]), shift=np.array([[1e3]]), onset=100)
     assert np.all(found.survival().upper < 1e-40)
     assert np.all(np.isfinite(found.log_value))
+
+
+@pytest.mark.parametrize(("rule", "fault"), [(6.5, 0.0), (fdi.Consecutive(3.0, 2), 5.0)])
+def test_settled_mean_of_two_is_a_residual_of_one_state(rule, fault):
+    pole, steps, shift = 0.9, np.array([2, 50, 10**6]), np.array([[fault]])
+    half = (1 - pole**2) ** 0.5 / 2
+    direct = bound(fdi.Residual(ct.ss(pole, half, 1 + pole, half, dt=1)), rule)
+    filtered = bound(first_order(pole), fdi.MovingAverage(rule, 2, start="stationary"))
+    assert (direct[0].states, filtered[0].states) == (1, 2)
+    found, expected = (chains.hazard(*x, steps, shift=shift) for x in (filtered, direct))
+    assert found.log_value == pytest.approx(expected.log_value, abs=2e-7)
+    assert_tight(found)
+
+
+@pytest.mark.parametrize("onset", [1, 2, 20])
+@pytest.mark.parametrize(
+    "residual",
+    [
+        first_order(0.7, bias=0.6),
+        first_order(0.7, mean=1.5, std=0),
+        fdi.Residual(ct.ss(0.5, 0.8, 0.5, 0.8, dt=1), bias=-0.4),
+    ],
+)
+def test_mean_of_two_from_zero_agrees_with_simulation(residual, onset):
+    detector = bound(residual, fdi.MovingAverage(fdi.Consecutive(0.9, 2), 2))
+    assert_agrees_with_simulation(*detector, [0.1, 0.2, 0.2], onset)

@@ -15,7 +15,7 @@ def static(gain):
     ("residual", "rule", "reason"),
     [
         (fdi.ar2(0.5, 0.2), 5.0, "more than one state"),
-        (first_order(0.9, 0.5), fdi.Cusum(5, 0.5), "cumulative sum"),
+        (fdi.Residual(ct.ss(0.9, 0.1, -1, 1, dt=1)), fdi.Cusum(5, 0.5), "cumulative sum"),
         (first_order(0.999), fdi.Cusum(500, 0.5), "too large"),
         (first_order(0.999), fdi.MOutOfN(4.0, 8, 20), "too large"),
         (first_order(0.999), fdi.UpDownCounter(4.0, 50, 1, 0), "never forgets"),

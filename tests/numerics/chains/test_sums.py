@@ -1,13 +1,18 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import ltifdi as fdi
 from ltifdi.numerics import chains
 from tests.numerics.chains.brute_force import (
     assert_agrees_with_simulation,
+    assert_matches,
     assert_tight,
     bound,
     first_order,
+    gauss_nodes,
     white,
 )
 
@@ -77,3 +82,70 @@ def test_correlated_sums_fall_by_the_long_run_tilt():
     """The tilt is twice the drift over the long-run variance, here 3."""
     means = [mean(first_order(0.5), fdi.Cusum(h, 1.5, "upper")) for h in (30, 34)]
     assert np.log(means[1] / means[0]) == pytest.approx(4.0, abs=1e-3)
+
+
+def dense_sum(pole, limit, drift, means, reach):
+    """One sum of a unit AR(1), by Nystrom's rule on its value before and after each sample."""
+    noise = (1 - pole**2) ** 0.5
+    after, weights = gauss_nodes(np.r_[np.arange(-reach, limit, 3 * noise), 0, limit], np.inf)
+    before = np.append(0.0, after[after > 0])
+    rows, samples = np.maximum(np.cumsum(after > 0), 0), after - before[:, None] + drift
+    mass = np.eye(len(before), 1) * weights * norm.pdf(samples - means[0])
+    alarms, survivals = [norm.sf(limit + drift - means[0])], [mass.sum()]
+    for previous, mean in pairwise(means):
+        if len(alarms) < 4:
+            centres = (mean + pole * (samples - previous) + before[rows] - drift).T
+            kernel = norm.pdf(after, centres[..., None], noise) * weights
+            exits = norm.sf(limit, centres, noise).T
+        alarms.append(np.sum(mass * exits))
+        moved, mass = (mass.T[:, None] @ kernel)[:, 0], 0 * mass
+        np.add.at(mass, rows, moved)
+        survivals.append(mass.sum())
+    return np.cumsum(alarms), np.array(survivals)
+
+
+@pytest.mark.parametrize(
+    ("pole", "limit", "drift", "fault"), [(0.5, 14, 2.5, 0), (-0.5, 6, 1, 0), (0.7, 12, 0.5, 3)]
+)
+def test_rare_events_of_a_correlated_sum_hold_the_dense_chains_answer(pole, limit, drift, fault):
+    steps, shift = np.array([10, 60]), np.array([[fault / 2], [fault]])
+    detector = bound(first_order(pole), fdi.Cusum(limit, drift, "upper"))
+    alarms, survivals = dense_sum(pole, limit, drift, [fault / 2] + [fault] * 59, 11)
+    assert min(alarms[-1], survivals[-1]) < 1e-9
+    found = chains.hazard(*detector, steps, shift=shift)
+    assert_matches(found, alarms[steps - 1], survivals[steps - 1])
+
+
+def test_mirrored_sums_agree_with_two_stored_ones():
+    rule, steps = fdi.Cusum(3, 0.2, head_start=1), np.array([1, 5, 300])
+    mirrored, stored = (
+        chains.hazard(*bound(first_order(0.8, bias=x), rule), steps) for x in (0, 1e-9)
+    )
+    assert mirrored.log_value == pytest.approx(stored.log_value, abs=1e-7)
+
+
+@pytest.mark.parametrize("share", [0.3, 0.995])
+@pytest.mark.parametrize("fault", [0.0, 2.5])
+def test_white_noise_on_a_white_state_adds_up(share, fault):
+    rule, steps, shift = fdi.Cusum(12, 1.0), np.array([10, 40]), np.array([[fault]])
+    hidden = chains.hazard(*bound(first_order(1e-9, share), rule), steps, shift=shift)
+    independent = chains.hazard(*bound(white(), rule), steps, shift=shift)
+    assert hidden.log_value == pytest.approx(independent.log_value, abs=3e-7)
+
+
+@pytest.mark.parametrize(
+    "residual",
+    [first_order(0.9, 0.5), first_order(0.7, 0.8, mean=1, std=0), first_order(0.9, mean=0, std=0)],
+)
+def test_sums_under_white_noise_or_from_rest_agree_with_simulation(residual):
+    assert_agrees_with_simulation(*bound(residual, fdi.Cusum(8, 0.5)), np.full(20, 0.4), onset=3)
+
+
+def test_slow_sum_for_a_rare_hourly_alarm_falls_by_the_long_run_tilt():
+    """The long-run variance is 19, so 19 more deviations make an alarm e times rarer."""
+    low, high = (
+        chains.hazard(*bound(first_order(0.9), fdi.Cusum(h, 0.5)), np.array([10**9]))
+        for h in (500, 519)
+    )
+    assert low.log_value - high.log_value == pytest.approx(1.0, abs=2e-6)
+    assert_tight(low)

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import ltifdi as fdi
 from ltifdi.numerics import chains
 from ltifdi.numerics.chains import refinement, tails
-from tests.numerics.chains.brute_force import bound, first_order
+from tests.numerics.chains.brute_force import alarm_and_survival, assert_matches, bound, first_order
 
 STEPS = np.unique(np.geomspace(1, 1e10, 25).astype(int))
 CASES = [
@@ -61,3 +62,24 @@ def test_running_out_of_work_widens_the_limits_around_the_truth(monkeypatch):
     starved = chains.hazard(*detector, steps, shift=shift)
     assert starved.log_upper[-1] - starved.log_lower[-1] > 0.1
     assert np.all((starved.log_lower <= truth + 1e-9) & (truth <= starved.log_upper + 1e-9))
+
+
+@pytest.mark.parametrize(("threshold", "fault", "onset"), [(4.5, 0.0, 1), (2.5, 1.0, 200)])
+def test_polynomials_in_the_count_hold_the_dense_chains_answer(
+    threshold, fault, onset, monkeypatch
+):
+    monkeypatch.setattr(tails, "step_cost", lambda chain: 1e30)
+    process, logic = bound(first_order(0.6), fdi.UpDownCounter(threshold, 30, 1, 0))
+    steps, levels = np.array([300, 2000]), np.r_[np.zeros(onset - 1), np.full(2000, fault)]
+    found = chains.hazard(process, logic, steps, shift=np.array([[fault]]), onset=onset)
+    expected = alarm_and_survival(logic, 0.6, 1.0, levels, onset)
+    assert_matches(found, *(x[steps - 1] for x in expected))
+
+
+def test_each_further_count_takes_the_inverse_chance_of_an_exceedance():
+    """Exceedances of a stationary residual come at their marginal rate (Kac)."""
+    fewer, more = (
+        chains.mean_run_length(*bound(first_order(0.9), fdi.UpDownCounter(6.0, count, 1, 0)))
+        for count in (60, 70)
+    )
+    assert more.value - fewer.value == pytest.approx(10 / (2 * norm.sf(6.0)), rel=1e-6)
