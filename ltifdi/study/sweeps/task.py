@@ -1,6 +1,7 @@
 """One point as a task, which any executor can send to another process."""
 
 import pickle
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NoReturn
@@ -29,9 +30,23 @@ class Task:
         # The wrapper lets lambdas and notebook functions through.
         work = loky.wrap_non_picklable_objects(partial(evaluate, self.analysis, self.point))
         try:
-            return partial, (_unpack_and_run, pickle.dumps(work), __version__)
+            call = _CallOnLoading(_unpack_and_run, (pickle.dumps(work), __version__))
         except Exception as error:
-            return partial, (_refuse, str(error))
+            call = _CallOnLoading(_refuse, (str(error),))
+        # A Dask worker that cannot unpickle a task never answers. So what arrives needs only the
+        # standard library, and ltifdi is imported when it is called.
+        return partial, (pickle.loads, pickle.dumps(call))
+
+
+@dataclass(frozen=True)
+class _CallOnLoading:
+    """Unpickles as the result of `function`."""
+
+    function: Callable[..., Outcome]
+    arguments: tuple[Any, ...]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.function, self.arguments
 
 
 def _unpack_and_run(packed: bytes, version: str) -> Outcome:

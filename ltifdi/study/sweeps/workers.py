@@ -155,10 +155,9 @@ def _outcome_of(future: Future[Outcome]) -> Outcome:
     error = future.exception()
     if type(error).__name__ == "KilledWorker":
         return _DIED
-    if isinstance(error, RuntimeError) and "deserialization of the task graph" in str(error):
+    if isinstance(error, ImportError):
         raise ValueError(
-            "The Dask scheduler cannot read the tasks. Install the same versions of Python, Dask "
-            "and ltifdi there as here."
+            f"A worker cannot import ltifdi ({error}). Install this release on every worker."
         ) from error
     return future.result()
 

@@ -82,8 +82,8 @@ def test_what_a_dask_cluster_cannot_run_gets_a_message(monkeypatch):
                 sweep(lambda k: lock.locked(), grid, executor=client)
             with pytest.raises(ValueError, match=r"worker cannot load.*absent_on_the_workers"):
                 sweep(lambda k: unloadable, grid, executor=client)
-            monkeypatch.setattr(task.Task, "__reduce__", Unloadable.__reduce__)
-            with pytest.raises(ValueError, match="scheduler cannot read the tasks"):
+            monkeypatch.setattr(task._CallOnLoading, "__reduce__", Unloadable.__reduce__)
+            with pytest.raises(ValueError, match="worker cannot import ltifdi"):
                 sweep(lambda k: k, grid, executor=client)
         with pytest.raises(ConnectionError, match="shut down"):
             sweep(lambda k: k, grid, executor=client)
