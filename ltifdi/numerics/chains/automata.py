@@ -31,7 +31,8 @@ class Counter:
         self.is_tally = np.array_equal(table.T, [states, np.append(states[1:], ALARM)])
         outcomes, sources = np.nonzero(table.T != ALARM)
         targets = table[sources, outcomes]
-        graph = csr_array((np.ones(len(sources)), (sources, targets)), shape=(self.size,) * 2)
+        ends = np.array([sources, targets], dtype=np.int32)  # Graph routines work in 32 bits.
+        graph = csr_array((np.ones(len(sources)), tuple(ends)), shape=(self.size,) * 2)
         distances = dijkstra(graph, indices=0, unweighted=True)
         self.earliest = int(distances[np.concatenate(self.alarming)].min()) + 1
         runs = [_run_to_rest(table[:, outcome]) for outcome in (0, 1)]

@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..gaussian import log_between, log_outside
-from ..hazard import Bounded, Hazard, log_hazard
-from ..logic import Automaton, Ball, Box, Logic, ReflectedSum
-from ..margins import Margins
+from ..hazard import Bounded, Hazard
+from ..logic import Automaton, Ball, Logic, ReflectedSum
 from ..process import GaussianProcess
 from . import march
-from .chain import Work, hazard_of
+from .chain import Work
+from .flow import Flow
+from .marginals import marginal_bounds
+from .models.white import White, memoryless_hazard
 from .noiseless import first_alarm
 from .plans import Plan, plan
 from .refinement import as_hazard, as_mean, refine
 from .walk import RAREST_AFTER_ONSET, Walk
-from .white import White, memoryless_hazard
 
 # A mean run length is sized as if the survivors were followed for this many samples.
 _USUAL_SPAN = 1000
@@ -69,7 +69,7 @@ def hazard(
 
     def evaluate(resolution: int, wanted: Bools, work: Work) -> tuple[Floats, Floats]:
         model = chosen.build(resolution)
-        if isinstance(model, march.Flow):
+        if isinstance(model, Flow):
             return march.hazards(model, onset, steps[wanted], work)
         if isinstance(model, White) and model.counter.immediate and not model.lead_in:
             return memoryless_hazard(model.log_chances[:, 1:], steps[wanted]), 0.0 * steps[wanted]
@@ -82,9 +82,9 @@ def hazard(
         return (value if chosen.positive else np.where(value == -np.inf, np.nan, value)), error
 
     least, most = np.full(len(steps), -np.inf), np.full(len(steps), np.inf)
-    if onset == 1:
-        if process.states or not (isinstance(logic, Automaton) and logic.is_immediate):
-            least, most = _marginal_bounds(process, logic, levels, steps)
+    memoryless = not process.states and isinstance(logic, Automaton) and logic.is_immediate
+    if onset == 1 and not memoryless:
+        least, most = marginal_bounds(process, logic, levels, steps)
     most[steps + (onset - 1) < chosen.earliest] = -np.inf
     value, error = refine(
         evaluate, chosen.resolutions, least, most, noisy=chosen.planar, cost=chosen.cost
@@ -113,7 +113,7 @@ def mean_run_length(
 
     def evaluate(resolution: int, _: Bools, work: Work) -> tuple[Floats, Floats]:
         model = chosen.build(resolution)
-        if isinstance(model, march.Flow):
+        if isinstance(model, Flow):
             mean, error = march.mean(model, work)
             return np.log([mean]), np.array([error])
         mean = Walk(model, work).mean(len(levels) - 1)
@@ -164,34 +164,3 @@ def _certain_alarm(
     if _blind(logic):
         process = replace(process, start_mean=0 * process.start_mean)
     return first_alarm(process, logic, levels[1:] - process.offset, onset, last)
-
-
-def _marginal_bounds(
-    process: GaussianProcess, logic: Logic, levels: Floats, steps: Ints
-) -> tuple[Floats, Floats]:
-    """Bound the log hazard by the likeliest exceedance and by the sum of them all.
-
-    The two meet while a state that started far from the limits is still spreading toward them.
-    """
-    least, most = np.full(len(steps), -np.inf), np.full(len(steps), np.inf)
-    if isinstance(logic, ReflectedSum):  # A sum grows only on samples beyond its drift.
-        drift = np.array([logic.drift])
-        box, immediate, needs_exceedance = Box(-drift, drift), False, True
-    elif process.outputs == 1 and isinstance(logic.region, Box):
-        box, immediate, needs_exceedance = logic.region, logic.is_immediate, logic.needs_exceedance
-    else:
-        return least, most
-    count = int(min(steps[-1], len(levels) - 1 if process.stationary else max(len(levels), 4096)))
-    margins = Margins.of(process, box, count)
-    added = (levels - process.offset)[np.minimum(np.arange(1, count + 1), len(levels) - 1)]
-    moved = replace(margins, below=margins.below + added, above=margins.above - added)
-    above, below = moved.levels[:, :, 0]
-    exceeds, rows = log_outside(-below, above), np.minimum(steps, count) - 1
-    if immediate:
-        least = np.maximum.accumulate(hazard_of(exceeds, log_between(-below, above)))[rows]
-    if needs_exceedance:
-        beyond = np.log(steps - 1 - rows) + (exceeds[-1] if process.stationary else 0.0)
-        total = np.logaddexp(np.logaddexp.accumulate(exceeds)[rows], beyond)
-        most = log_hazard(np.minimum(total, 0.0))
-        most = np.where(most > 1, np.inf, np.maximum(most, least))
-    return least, np.where((steps == 1) & immediate, least, most)

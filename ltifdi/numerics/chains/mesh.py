@@ -7,7 +7,8 @@ from math import ceil
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss, legvander
+from numpy.polynomial.legendre import legvander
+from scipy.special import roots_legendre
 
 from ..arrays import Floats, Ints
 from ..gaussian import LOG_ROOT_2PI
@@ -52,7 +53,7 @@ class Mesh(NamedTuple):
 @cache
 def gauss_legendre(order: int) -> tuple[Floats, Floats]:
     """Return the nodes and weights on the unit interval."""
-    nodes, weights = leggauss(order)
+    nodes, weights = roots_legendre(order)  # NumPy vouches for its own only to order 100.
     return (nodes + 1) / 2, weights / 2
 
 

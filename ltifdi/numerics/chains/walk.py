@@ -4,9 +4,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from .chain import Chain, Mass, Model, Scaled, Tail, Work, log_total
-from .tails import life, tail
-from .tally import tally_law, tally_life, tally_tail
-from .white import White
+from .models.white import White
+from .powers.tails import life, tail
+from .powers.tally import tally_law, tally_life, tally_tail
 
 # Plain floating point is trusted for hazards above this, and for losses below this per depth.
 _RAREST, _STEEPEST = np.log(1e-250), 100.0

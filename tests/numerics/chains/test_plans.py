@@ -1,8 +1,11 @@
+import re
+
 import control as ct
 import numpy as np
 import pytest
 
 import ltifdi as fdi
+from ltifdi.detection.solver import bind, uses_chain
 from ltifdi.numerics import chains
 from tests.numerics.chains.brute_force import assert_tight, bound, first_order, white
 
@@ -22,6 +25,12 @@ def static(gain):
         (first_order(1 - 1e-9), 5.0, "too large"),
         (first_order(0.9), 1e6, "too large"),
         (white(), fdi.MOutOfN(3.0, 30, 100), "30 of the last 100"),
+        (first_order(0.9), fdi.MovingAverage(2.0, 5), "more than two states"),
+        (first_order(0.9, 0.5), fdi.Ewma(2.0, 0.1), "neither an AR(2)"),
+        (first_order(0.9999), fdi.Ewma(6.0, 0.1), "too large"),
+        (first_order(0.5), fdi.Ewma(30.0, 0.5), "too rare"),
+        (first_order(0.5), fdi.Ewma(fdi.UpDownCounter(2.0, 5, 1, 0), 0.5), "never forgets"),
+        (fdi.Residual(ct.ss(1, 0, 1, 1, dt=1), initial_cov=[[1]]), 5.0, "does not decay"),
         (static(np.eye(4) + 0.1), [5.0] * 4, "correlated"),
         (static([[1.0], [2.0]]), [5.0] * 2, "repeat"),
         (white(), fdi.Cusum(5, 0.0, head_start=4), "head start"),
@@ -33,7 +42,31 @@ def static(gain):
     ],
 )
 def test_obstacle_names_its_reason(residual, rule, reason):
-    assert reason in chains.obstacle(*bound(residual, rule))
+    detector = bind(residual, rule)
+    found = chains.obstacle(
+        detector.process, detector.logic, filter_states=len(detector.prefilter.A)
+    )
+    assert reason in found
+
+
+@pytest.mark.parametrize(
+    ("residual", "rule", "automatic"),
+    [
+        (first_order(0.9), fdi.Ewma(fdi.Consecutive(3.5, 3), 0.2), True),
+        (first_order(0.5), fdi.MovingAverage(5.0, 2), True),
+        (white(), fdi.MovingAverage(3.0, 3), True),
+        (first_order(0.8), fdi.Cusum(25.0, 2.0), True),
+        (first_order(0.6, 0.5), fdi.Cusum(20.0, 1.0, "upper"), True),
+        (fdi.ar2(0.5, 0.2, std=1.0), fdi.UpDownCounter(4.0, 3), False),
+    ],
+)
+def test_chain_agrees_with_sampling_and_is_chosen_for_first_order(residual, rule, automatic):
+    chained, sampled = (
+        fdi.false_alarm(residual, rule, steps=1000, method=method, rtol=0.08)
+        for method in ("markov", "sampling")
+    )
+    assert sampled.lower <= chained.probability <= sampled.upper
+    assert uses_chain(bind(residual, rule), "auto") == automatic
 
 
 def test_long_moving_profile_is_an_obstacle_and_a_long_step_is_not():
@@ -54,7 +87,7 @@ def test_units_do_not_matter(scale, feedthrough):
 @pytest.mark.parametrize("rule", [1e300, fdi.Consecutive(1e300, 3), fdi.Cusum(5, 1e300)])
 def test_limits_past_the_range_of_logarithms_never_alarm(rule):
     assert chains.hazard(*bound(white(), rule), np.array([18_000])).alarm().upper == 0
-    assert "too large" in chains.obstacle(*bound(first_order(0.8), rule))
+    assert re.search("too (large|rare)", chains.obstacle(*bound(first_order(0.8), rule)))
 
 
 def test_short_counter_on_a_slow_state_under_white_noise_has_sparse_factors():

@@ -1,0 +1,1 @@
+"""The discretisations: each turns one kind of detector into a chain or a flow."""

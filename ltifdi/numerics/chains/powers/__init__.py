@@ -1,0 +1,1 @@
+"""Ways to take many samples at once, when the mean no longer changes."""
