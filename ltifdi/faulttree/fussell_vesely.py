@@ -1,13 +1,12 @@
 """Fussell-Vesely importance, from the exact union of the cut sets that hold an event."""
 
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from .._checks import AccuracyWarning
+from .._checks import warn_inaccurate
 from .diagram import Chances, Diagram, Variable
 from .errors import NodeLimitError
 from .model import Model
@@ -30,11 +29,9 @@ def fussell_vesely(model: Model, chances: Chances, events: Sequence[int]) -> dic
                 min(model.node_limit, _MOST_UNION_NODES),
             )
     if table is None:
-        warnings.warn(
+        warn_inaccurate(
             "The Fussell-Vesely measures need too much work, and are NaN; the others are exact. "
-            "Pass a few events to importance(events=...), or pass fussell_vesely=False.",
-            AccuracyWarning,
-            stacklevel=4,
+            "Pass a few events to importance(events=...), or pass fussell_vesely=False."
         )
         return dict.fromkeys(events, np.nan)
 

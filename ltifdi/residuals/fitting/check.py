@@ -254,9 +254,10 @@ def _extrapolation(
     ends = np.sqrt(independent / stats.chi2.ppf([0.975, 0.025], independent))
     decades = abs(np.diff(stats.norm.logsf(distance / ends))[0]) / np.log(10)
     # Seeing no event in t hours bounds a Poisson rate by 3 / t, with 95 % confidence.
+    least_rate = float(f"{3 / hours:.2g}")
     text = (
         f"The log covers {hours * 3600:,.6g} s and reaches {reach:.3g} deviations from the bias. "
-        f"On its own it cannot show a false-alarm rate below {3 / hours:.2g} per hour (95 % "
+        f"On its own it cannot show a false-alarm rate below {least_rate:g} per hour (95 % "
         "confidence). Anything rarer rests on the assumption that the residual stays Gaussian and "
         f"stationary, which this log cannot confirm. It fixes the deviation to {ends[0] - 1:+.1%} "
         f"and {ends[1] - 1:+.1%} (95 %), and that alone spreads the chance of exceeding "

@@ -97,6 +97,7 @@ def _false_alarm_curve(design: Design, name: str) -> Any:
         title=name,
     )
     axes = plot.axes[0, 0]
+    axes.set_ylabel("False-alarm probability")  # The usual label is longer than this small figure.
     axes.axvline(rule.level, color="k", linewidth=0.8, label="threshold in use")
     limits = [row.at_most for row in study.requirements.values() if row.false_alarm == name]
     if limits:

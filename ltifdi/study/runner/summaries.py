@@ -34,11 +34,14 @@ def excerpt(kind: type[T], source: Any, **others: Any) -> T:
 def summarise_residual(residual: Residual) -> ResidualResult:
     """Record what a reviewer needs to see that a residual was read as meant."""
     process = residual._process
+    std = np.atleast_1d(residual.std).tolist() if process.stable else None
+    if std is not None and not np.isfinite(std).all():
+        raise OverflowError
     return ResidualResult(
         dt=residual.dt,
         outputs=residual.output_labels,
         noise=list(residual.noise),
-        std=np.atleast_1d(residual.std).tolist() if process.stable else None,
+        std=std,
         bias=np.atleast_1d(residual.bias).tolist(),
         stationary=bool(process.stationary),
     )

@@ -222,3 +222,10 @@ def test_tree_that_cannot_occur_meets_its_requirement(tmp_path):
 def test_missing_tree_file_is_reported_by_its_key(tmp_path):
     with pytest.raises(ValueError, match=r"trees\.t: .*absent\.xml: The file cannot be read"):
         run_study(saved(tmp_path, small(trees={"t": {"files": "absent.xml"}})))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_deviation_that_overflows_is_reported_by_its_key(tmp_path):
+    huge = {"kind": "matrices", "time": "discrete", "dt": 1.0, "D": 1e300}
+    with pytest.raises(ValueError, match=r"residuals\.huge: .*too large"):
+        run_study(saved(tmp_path, small(residuals={"huge": huge})))
