@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from .chain import Work
 from .flow import MOST_STATES, RAREST, Flow, until_constant
-from .powers.hold import LOST, Hold, Stretch
+from .powers.hold import LOST, Hold, Stretch, extinct
 
 
 def hazards(flow: Flow, onset: int, steps: Ints, work: Work) -> tuple[Floats, Floats]:
@@ -22,9 +22,11 @@ def mean(flow: Flow, work: Work) -> tuple[float, float]:
     means = []
     for each in (stretch.hazards, stretch.hazards + stretch.errors):
         survival = np.nan_to_num(np.exp(-np.cumsum(each)))
-        lost = np.isnan(each[-1]) or not stretch.settled or each[-1] < RAREST
-        known = np.exp(-np.nansum(each)) < 1e-12
-        rest = (0.0 if known else nan) if lost else survival[-1] / np.expm1(each[-1])
+        known, rest = each[np.isfinite(each)], nan
+        if stretch.settled and each[-1] > RAREST:
+            rest = survival[-1] / np.expm1(each[-1])
+        elif len(known) and extinct(known.sum(), known[-1], len(known)):
+            rest = 0.0
         means.append(1 + survival.sum() + rest)
     return means[0], abs(means[1] / means[0] - 1) + 1e-12
 

@@ -10,7 +10,9 @@ from ..hazard import log_hazard
 from ..logic import Box, Logic, ReflectedSum
 from ..margins import Margins
 from ..process import GaussianProcess
-from .chain import hazard_of
+from .chain import hazard_of, log_sum
+
+_EARLY = 64
 
 
 def marginal_bounds(
@@ -39,6 +41,19 @@ def marginal_bounds(
     if needs_exceedance:
         beyond = np.log(steps - 1 - rows) + (exceeds[-1] if process.stationary else 0.0)
         total = np.logaddexp(np.logaddexp.accumulate(exceeds)[rows], beyond)
+        if isinstance(logic, ReflectedSum):
+            total[steps <= _EARLY] = _early_sum(logic, moved, steps[steps <= _EARLY])
         most = log_hazard(np.minimum(total, 0.0))
         most = np.where(most > 1, np.inf, np.maximum(most, least))
     return least, np.where((steps == 1) & immediate, least, most)
+
+
+def _early_sum(logic: ReflectedSum, margins: Margins, steps: Ints) -> Floats:
+    """Bound the log chance of an alarm, for which some sample must add its share of the limit."""
+    share, samples = (logic.limit - logic.head_start) / steps, np.arange(_EARLY)[:, None]
+    below, above, deviation = (
+        np.take(x[:, 0], samples, mode="clip")
+        for x in (margins.below, margins.above, margins.deviation)
+    )
+    large = log_outside(-(below + share) / deviation, (above + share) / deviation)
+    return log_sum(np.where(samples < steps, np.nan_to_num(large, neginf=-np.inf), -np.inf), 0)

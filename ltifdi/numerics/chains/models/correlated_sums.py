@@ -52,7 +52,8 @@ class CorrelatedSums(Flow):
         reach = self.margin * max(form.steady_std, form.start_std) / noise + abs(self.start[0])
         self.low, self.high = means.min() - reach, means.max() + reach
         self.panel = _STATE_PANEL * form.steady_std / noise
-        self.tilt = np.abs(tilts.min(axis=0)).max()
+        # Only the remotest misses need panels narrower than two deviations of the noise.
+        self.tilt = np.abs(np.maximum(tilts.min(axis=0), -1.0)).max()
         self.rarity = np.sqrt(2 * self.limit * max(tilts.min(), 0.0))
         pull = np.abs(pulls.min(axis=0)[[0, -1]]).min()
         decay = pull**2 / diffusion / 2 + 5 * diffusion / np.square(self.limit)

@@ -114,7 +114,11 @@ class Layout:
         if abs(pole) >= 1:
             return outside, outside * abs(1 - pole) / noise
         nearest, counting = distances.min(axis=1), not self.counter.immediate
+        alternates = limits[:, 0] == -limits[:, 1]
         if pole < 0 and counting:  # A run of exceedances may alternate between the limits.
+            # It is sure to, if staying beyond one of them is far less likely.
+            staying = (1 - pole) * nearest / hypot(noise, 2 * white)
+            alternates |= (outside == 0) & (staying > distances.max(axis=1) / std + 10)
             farthest = np.where(np.isfinite(distances), distances, 0.0).max(axis=1)
             nearest = np.minimum(farthest, 8 * (nearest + std))
 
@@ -128,8 +132,7 @@ class Layout:
         needs = own.tolist()
         for index in range(len(needs) - 2, -1, -1):  # A slow state must be in place beforehand.
             needs[index] = max(needs[index], min(abs(pole) * needs[index + 1], cap))
-        mirrored = limits[:, 0] == -limits[:, 1]
-        holding = np.where(mirrored, 1 - abs(pole), 1 - pole) * own * (counting | (outside > 0))
+        holding = np.where(alternates, 1 - abs(pole), 1 - pole) * own * (counting | (outside > 0))
         return np.array(needs), np.maximum(np.array(needs) * (1 - pole**2), holding) / noise
 
     def _interval(self, index: int) -> tuple[float, float]:

@@ -110,12 +110,14 @@ class Hold:
     def _take_shape(self, count: float) -> tuple[list[float], Floats | None]:
         """Step until the hazard is about steady. If much remains, also return each state's size."""
         found: list[float] = []
+        total = 0.0
         lag, units = 3 * self.stride, np.abs(self.mass)
         while len(found) < count:
             if _LATEST * self.stride < min(len(found), count / 2):
                 self.mass = nan * self.mass
             found.append(self.step())
-            if np.isnan(found[-1]):
+            total += found[-1]
+            if np.isnan(total) or (count == inf and extinct(total, found[-1], len(found))):
                 break
             units = np.maximum(units * (1 - 1 / self.stride), np.abs(self.mass))
             recent = found[-lag :: max(lag // 12, 1)]
@@ -168,6 +170,11 @@ class Hold:
             cost = self.stride * self.flow.step_cost + 2 * size * len(units)
             if not (sound and self.work.spend(cost)):
                 return
+
+
+def extinct(total: float, latest: float, samples: int) -> bool:
+    """Tell whether so few survive, under a hazard that is not falling, that none add to a mean."""
+    return total > 30 and latest > 0.9 * total / samples
 
 
 def _compare(model: _Reduced, smaller: _Reduced, strides: int, count: int) -> tuple[Stretch, float]:

@@ -149,3 +149,10 @@ def test_slow_sum_for_a_rare_hourly_alarm_falls_by_the_long_run_tilt():
     )
     assert low.log_value - high.log_value == pytest.approx(1.0, abs=2e-6)
     assert_tight(low)
+
+
+def test_sample_before_a_large_fault_can_alarm_is_known_to_be_quiet():
+    detector, shift = bound(first_order(0.3), fdi.Cusum(20, 0.5, "upper")), np.array([[12.0]])
+    _, lower, upper = chains.hazard(*detector, np.array([1, 2]), shift=shift).alarm()
+    assert lower[0] <= norm.sf(8.5) <= upper[0] * (1 + 1e-12) < 2 * norm.sf(8.5)
+    assert lower[1] <= norm.sf(-3 / 2.6**0.5) <= upper[1] < lower[1] + 1e-7
