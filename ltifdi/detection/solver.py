@@ -23,7 +23,13 @@ def uses_chain(detector: Detector, method: str, *, shift: Floats | None = None) 
         raise ValueError(f"method must be 'auto', 'markov' or 'sampling', not {method!r}.")
     if method == "sampling" and not detector.process.noiseless:
         return False
-    obstacle = chains.obstacle(detector.process, detector.logic, shift=shift)
+    obstacle = chains.obstacle(
+        detector.process,
+        detector.logic,
+        shift=shift,
+        filter_states=len(detector.prefilter.A),
+        patient=method == "markov",
+    )
     if obstacle and method == "markov":
         raise ValueError(f"method='markov' does not apply: {obstacle}. Use method='auto'.")
     return not obstacle

@@ -1,14 +1,13 @@
 """The search for the smallest threshold that meets a false-alarm requirement."""
 
 import math
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri_exp
 
-from .._checks import AccuracyWarning, probability_value, warn_if_wide
+from .._checks import probability_value, warn_if_wide, warn_inaccurate
 from ..numerics.hazard import Hazard, log_hazard
 from ..numerics.logic import Ball, Counting
 from ..numerics.replicates import Seed, seed_sequence
@@ -112,11 +111,9 @@ class _Search:
             failing, passing = (level, passing) if value > most else (failing, level)
             if value < least and level <= self.smallest:
                 if most == 0:
-                    warnings.warn(
+                    warn_inaccurate(
                         "Every positive threshold meets the requirement, so a negligible one is "
-                        "returned.",
-                        AccuracyWarning,
-                        stacklevel=3,
+                        "returned."
                     )
                 return level
             # A bracket in which the function should hardly change holds a jump, or only noise.

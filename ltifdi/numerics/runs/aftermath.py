@@ -77,7 +77,7 @@ class Aftermath:
         kept[0] = 1.0
         path_work = cost * np.sum(kept * spans * (later + survivors)) / len(ends)
         variance = max(len(ends) / survivors - 1, 0.0) + 0.5
-        ratio = float(np.clip(np.sqrt(variance * particle_work / path_work / 2), 0.1, 40.0))
+        ratio = float(np.clip(np.sqrt(variance * particle_work / path_work / 0.5), 0.1, 40.0))
         return replace(self, ratio=ratio, kept=tuple(kept), work=ratio * path_work)
 
     def _stages(self) -> list[int]:

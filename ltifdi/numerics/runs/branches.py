@@ -6,13 +6,13 @@ innovations, and log weights that make up for any approximation in `log_probabil
 """
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
+from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
 
 from ..arrays import Floats, Ints
 from ..gaussian import LOG_ROOT_2PI, log_between, quantile_between
 from ..logic import Ball, Box
 from .forecasts import FAR, Forecast, own, times
-from .weights import NOTHING, log_add
+from .weights import NOTHING, lattice, log_add
 
 EXCEEDS = np.array([0, 1, 1])
 _TINY = 1e-150
@@ -121,7 +121,12 @@ class Sphere:
         direction = sizes * mean / precisions
         direction[0] += np.copysign(sizes[0] ** 2 / np.sqrt(precisions[0]), direction[0])
         direction /= np.linalg.norm(direction, axis=0)
-        normals = rng.standard_normal(mean.shape)
+        # Slow outputs carry a long run, so their outward step is spread evenly too.
+        outward = mean + np.where(mean.any(axis=0), 0.0, 1.0)
+        outward /= np.abs(outward).max(axis=0)
+        outward /= np.linalg.norm(outward, axis=0)
+        normals = _across(rng.standard_normal(mean.shape), outward)
+        normals += outward * ndtri(lattice(len(paths), rng, np.sqrt(2) - 1).clip(1e-16))
         across = _across(
             tilt * sizes * mean / precisions + normals / np.sqrt(precisions), direction
         )
@@ -133,8 +138,8 @@ class Sphere:
         if branch:
             log_forward, log_backward = log_ndtr(-upper), log_ndtr(lower)
             log_part = log_add(log_forward, log_backward)
-            forward = rng.random(len(paths)) < np.exp(log_forward - log_part)
-            along = ndtri_exp(np.where(forward, log_forward, log_backward) + np.log(level))
+            forward = level < np.exp(log_forward - log_part)
+            along = ndtri_exp(log_part + np.where(forward, np.log(level), np.log1p(-level)))
             along = np.where(forward, -along, along)
         else:
             along, log_part = _between(lower, upper, level)

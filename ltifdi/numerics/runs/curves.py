@@ -1,6 +1,6 @@
 """From batches of alarm probabilities over a finite window to the hazard at any sample."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -121,6 +121,37 @@ def estimate(sampler: Sampler, steps: Ints, effort: Effort, rate: Bounded | None
 def steady_rate(sampler: Sampler, last: int, effort: Effort) -> Bounded:
     """Return the log hazard rate alone, leaving some of the tolerance for a transient."""
     return estimate(sampler, np.array([last]), replace(effort, rtol=0.85 * effort.rtol)).rate
+
+
+def quickest(
+    candidates: Sequence[Callable[[], Sampler | None]], last: int, effort: Effort, enough: float
+) -> Sampler | None:
+    """Return the best sampler, building no more once one needs less than `enough` work."""
+    tried = []
+    for sampler in filter(None, (build() for build in candidates)):
+        log_value, work = _trial(sampler, last, effort)
+        tried.append((log_value, work, sampler))
+        if work < enough:
+            break
+    # A sampler that overlooks some way of alarming can look precise, but its value is too low.
+    floor = max((log_value for log_value, *_ in tried), default=0.0) - 0.5
+    sound = [entry for entry in tried if entry[0] >= floor]
+    return min(sound, key=lambda entry: entry[1])[2] if sound else None
+
+
+def _trial(sampler: Sampler, last: int, effort: Effort) -> tuple[float, float]:
+    """Return a rough log of the alarm probability, and the work that `rtol` would take."""
+    grid = sampler.window.grid(np.zeros(0, dtype=int))
+    count = int(np.clip(effort.work / 50 / sampler.work, 6, 32))
+    batches = replicate(
+        lambda rng: sampler.draw(grid, rng), effort.seed(), lambda _: 0.0, most=count, least=count
+    )
+    beyond = (last - grid[2]) / (grid[2] - grid[0])
+    values = batches[:, 2] + beyond * (batches[:, 2] - batches[:, 0])
+    if not values.mean() > 0:
+        return -np.inf, np.inf
+    spread = 3.7 * values.std(ddof=1) / values.mean()
+    return np.log(values.mean()) + sampler.log_scale, sampler.work * (spread / effort.rtol) ** 2
 
 
 def _relative_width(log_hazards: Bounded) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,12 +10,12 @@ from ..arrays import Floats, Ints
 from ..hazard import Bounded
 from ..logic import Counting, SlidingCount
 from ..process import GaussianProcess
-from . import memory, training
+from . import memory, swings, training
 from .aftermath import Aftermath
-from .curves import Curve, Effort, Sampler, Window, estimate, steady_rate
+from .curves import Curve, Effort, Sampler, Window, estimate, quickest, steady_rate
 from .forecasts import Forecasts, Lookahead
 from .pairs import Pairs
-from .particles import LONGEST_RESERVE, Cloud, Starts, run
+from .particles import Cloud, Starts, run
 from .paths import Simulator
 from .sliding import SlidingPairs
 from .transients import STARTS, Schedule
@@ -34,7 +35,7 @@ def log_hazards(
         SlidingPairs.of_count(logic) if isinstance(logic, SlidingCount) else Pairs.of(logic.table)
     )
     last, longest = int(steps[-1]), training.longest_episode(process.states, effort.work)
-    if pairs is None or pairs.shortest > longest or (last > longest and not pairs.forgets):
+    if pairs is None or pairs.shortest > longest or (last > longest and pairs.patience == np.inf):
         return None
     episodes = _Episodes(logic, pairs, longest)
     if process.stationary and len(pairs.orbit.states) == 1:
@@ -66,6 +67,16 @@ class _Episodes:
 
     def steady(self, process: GaussianProcess, last: int, effort: Effort) -> Sampler | None:
         """Return the sampler for a stationary process, in which all starts are alike."""
+        guided = partial(self._guided, process, last, effort)
+        if not swings.applies(process, self.pairs):
+            return guided()
+        shaped = partial(swings.sampler, process, self.logic, self.pairs, last, effort)
+        if swings.oscillates(process):  # The guides seldom do better here.
+            return quickest([shaped, guided], last, effort, 20 * effort.work)
+        candidates = [shaped, guided] if swings.is_smooth(process) else [guided, shaped]
+        return quickest(candidates, last, effort, effort.work)
+
+    def _guided(self, process: GaussianProcess, last: int, effort: Effort) -> Sampler | None:
         orbit = self.pairs.orbit
         places = np.arange(orbit.loop, len(orbit.states))
         cloud = Cloud(
@@ -79,12 +90,9 @@ class _Episodes:
         starts = Starts(cloud, Forecasts(lookahead, process.start_factor[None]), np.array([last]))
 
         def window(duration: int, log_rate: float) -> Window:
-            gap = memory.dependence(process, duration, log_rate, effort.negligible)
-            settled = duration + gap + LONGEST_RESERVE
-            span = 2 * orbit.period * (max(gap, duration, 16) // (4 * orbit.period) + 1)
-            if last <= settled + span or gap == memory.LONGEST:
-                return Window(min(last, memory.LONGEST))
-            return Window(settled + span, settled)
+            return memory.steady_window(
+                process, duration, log_rate, last, effort.negligible, orbit.period
+            )
 
         return self._sampler(process, lambda _: starts, window, effort, repeated=True)
 

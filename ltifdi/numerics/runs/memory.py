@@ -5,8 +5,26 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from ..arrays import Floats
 from ..process import GaussianProcess
+from .curves import Window
 
 LONGEST = 2**21
+
+
+def steady_window(
+    process: GaussianProcess,
+    run: int,
+    log_rate: float,
+    last: int,
+    negligible: float,
+    period: int = 1,
+) -> Window:
+    """Return the samples to simulate of a stationary process, for episodes of `run` samples."""
+    gap = dependence(process, run, log_rate, negligible)
+    settled = run + gap + 16
+    span = 2 * period * (max(gap, run, 16) // (4 * period) + 1)
+    if last <= settled + span or gap == LONGEST:
+        return Window(min(last, LONGEST))
+    return Window(settled + span, settled)
 
 
 def dependence(process: GaussianProcess, run: int, log_rate: float, negligible: float) -> int:

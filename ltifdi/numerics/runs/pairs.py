@@ -90,13 +90,11 @@ class Pairs:
         going = self.sign == 0
         return bool(np.any((self.table[going] != MERGED).all(axis=1))) or len(self.orbit.states) > 1
 
-    @property
-    def forgets(self) -> bool:
-        """Whether enough idle samples end every episode."""
-        after = self.table[:, self.orbit.idle]
-        for _ in range(len(after).bit_length()):
-            after = after[after]
-        return bool(np.all((after == MERGED) | (self.sign[after] != 0)))
+    @cached_property
+    def patience(self) -> float:
+        """The idle samples that end any episode, which may be infinitely many."""
+        ended = (self.sign != 0) | (np.arange(len(self.table)) == MERGED)
+        return float(distances(self.table[:, [self.orbit.idle] * 2], ended).max())
 
     def blank_history(self, particles: int) -> Words:
         """Return words for the samples that the state forgets: none, as it holds all."""

@@ -12,7 +12,7 @@ from .branches import EXCEEDS, Branches, split
 from .forecasts import Forecasts
 from .guides import Features, Guide, margin_features, state_features
 from .pairs import Pairs
-from .weights import NOTHING, lattice, log_sum, systematic
+from .weights import NOTHING, lattice, log_sum, serpentine, systematic
 
 LONGEST_RESERVE = 16
 _MOST_OFFSPRING = 300
@@ -182,7 +182,9 @@ def run(
     for sample in range(longest + 1):
         step, guide = Step(plan, starts, sample), plan.guide(sample)
         branches = step.split(cloud)
-        scores = (step.log_worth(cloud, branches, guide) + cloud.log_weight).ravel()
+        log_worth = step.log_worth(cloud, branches, guide)
+        order = _neighbourly(cloud, branches, log_worth)
+        scores = (log_worth + cloud.log_weight).take(order, axis=1).ravel()
         if (top := scores.max()) < NOTHING / 10:
             break
         scores = np.maximum(scores - top, -200.0)
@@ -196,12 +198,23 @@ def run(
         expected = count * _allotted(scores, worth, exploring)
         if exploring:
             outcome.clouds.append(cloud)
-        cloud = _offspring(step, cloud, branches, expected, 0.15 * exploring, rng)
+        cloud = _offspring(step, cloud, branches, order, expected, 0.15 * exploring, rng)
         outcome.samples, outcome.moves = sample + 1, outcome.moves + len(cloud.pair)
         cloud = _retire(step.next, cloud, outcome)
         if not len(cloud.pair):
             break
     return outcome
+
+
+def _neighbourly(cloud: Cloud, branches: Branches, log_worth: Floats) -> Ints:
+    """Order the particles so that neighbours have like futures.
+
+    Resampling and the lattice of draws both follow this order, and then their errors largely
+    cancel between neighbours (Gerber and Chopin's sequential quasi-Monte Carlo).
+    """
+    worth = np.maximum(log_worth[0], log_worth[1])
+    odds = branches.log_probability[1] - branches.log_probability[0]
+    return serpentine(1e3 * cloud.pair + np.maximum(worth - worth.max(), -900.0), odds)
 
 
 def _allotted(scores: Floats, worth: Floats, exploring: bool) -> Floats:
@@ -217,6 +230,7 @@ def _offspring(
     step: Step,
     cloud: Cloud,
     branches: Branches,
+    order: Ints,
     expected: Floats,
     widening: float,
     rng: np.random.Generator,
@@ -228,7 +242,7 @@ def _offspring(
         picks = chosen[ends[branch] : ends[branch + 1]]
         if not len(picks):
             continue
-        parents = picks - branch * size
+        parents = order[picks - branch * size]
         level, log_weight = levels.widened(widening).draw(lattice(len(picks), rng))
         brood = step.children(cloud, branches, branch, parents, level, rng)
         log_weight += cloud.log_weight[parents] + branches.log_probability[branch, parents]

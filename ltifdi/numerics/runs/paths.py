@@ -3,11 +3,13 @@
 Arrays in this package have the paths on their last axis.
 """
 
+from abc import ABC, abstractmethod
+
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..linear import power_rows, triangular
-from ..logic import ALARM, Automaton, Logic, ReflectedSum, SlidingCount
+from ..logic import ALARM, Automaton, Box, Counting, Logic, ReflectedSum, Region, SlidingCount
 from ..process import GaussianProcess
 
 BLOCK = 32
@@ -48,7 +50,40 @@ class Blocks:
         return samples, np.clip(joint[self.rows :], -_HUGE, _HUGE)
 
 
-class AutomatonScanner:
+class CountScanner(ABC):
+    """Runs a logic that sees only which samples exceed."""
+
+    region: Region
+
+    @abstractmethod
+    def start(self, paths: int) -> np.ndarray: ...
+
+    @abstractmethod
+    def count(self, memory: np.ndarray, exceeds: Bools) -> tuple[np.ndarray, Ints]:
+        """Return the memory after a block, and each path's first alarming sample from 1, or 0."""
+
+    def scan(self, memory: np.ndarray, samples: Floats) -> tuple[np.ndarray, Ints]:
+        return self.count(memory, self.region.exceeds(samples.transpose(0, 2, 1)))
+
+    def first_alarms(self, paths: Floats, offset: Floats, scale: float = 1.0) -> Ints:
+        """Return the first alarming sample of each column of ``offset + scale * paths``, or 0."""
+        assert isinstance(self.region, Box)
+        lower, upper = (
+            ((x - offset) / scale).item() for x in (self.region.lower, self.region.upper)
+        )
+        memory, times = self.start(paths.shape[1]), np.zeros(paths.shape[1], dtype=int)
+        exceeds = np.zeros((BLOCK, paths.shape[1]), dtype=bool)
+        for done in range(0, len(paths), BLOCK):
+            rows = paths[done : done + BLOCK]
+            np.logical_or(
+                rows < max(lower, -1e30), rows > min(upper, 1e30), out=exceeds[: len(rows)]
+            )
+            memory, first = self.count(memory, exceeds)
+            times = np.where((times == 0) & (first > 0), done + first, times)
+        return np.where(times <= len(paths), times, 0)
+
+
+class AutomatonScanner(CountScanner):
     """Runs an automaton over a block, several samples to one look-up."""
 
     def __init__(self, logic: Automaton) -> None:
@@ -65,9 +100,8 @@ class AutomatonScanner:
     def start(self, paths: int) -> Ints:
         return np.zeros(paths, dtype=np.int32)
 
-    def scan(self, memory: Ints, samples: Floats) -> tuple[Ints, Ints]:
-        """Return the new memory, and each path's first alarming sample from 1, or else 0."""
-        bits = self.region.exceeds(samples.transpose(0, 2, 1)).view(np.uint8)
+    def count(self, memory: Ints, exceeds: Bools) -> tuple[Ints, Ints]:
+        bits = exceeds.view(np.uint8)
         words = bits[:: self.width]
         for position in range(1, self.width):
             words = words + words + bits[position :: self.width]
@@ -76,19 +110,17 @@ class AutomatonScanner:
         return memory, np.where(memory >= self.size, BLOCK + self.size - memory, 0)
 
 
-class SlidingScanner:
+class SlidingScanner(CountScanner):
     """Runs a sliding count over a block. Its memory is the window, oldest sample first."""
 
     def __init__(self, logic: SlidingCount) -> None:
-        self.logic = logic
+        self.region, self.logic = logic.region, logic
 
     def start(self, paths: int) -> np.ndarray:
         return np.zeros((self.logic.length, paths), dtype=np.int8)
 
-    def scan(self, memory: np.ndarray, samples: Floats) -> tuple[np.ndarray, Ints]:
-        """Return the new memory, and each path's first alarming sample from 1, or else 0."""
-        entering = self.logic.region.exceeds(samples.transpose(0, 2, 1)).view(np.int8)
-        both = np.concatenate([memory, entering])
+    def count(self, memory: np.ndarray, exceeds: Bools) -> tuple[np.ndarray, Ints]:
+        both = np.concatenate([memory, exceeds.view(np.int8)])
         first = np.zeros(both.shape[1], dtype=int)
         near = np.flatnonzero(both.sum(axis=0, dtype=np.int16) >= self.logic.count)
         seen = both.take(near, axis=1)
@@ -120,10 +152,8 @@ class SumScanner:
         return memory, first
 
 
-def _scanner(logic: Logic) -> AutomatonScanner | SlidingScanner | SumScanner:
-    if isinstance(logic, Automaton):
-        return AutomatonScanner(logic)
-    return SlidingScanner(logic) if isinstance(logic, SlidingCount) else SumScanner(logic)
+def count_scanner(logic: Counting) -> CountScanner:
+    return AutomatonScanner(logic) if isinstance(logic, Automaton) else SlidingScanner(logic)
 
 
 class Simulator:
@@ -131,7 +161,9 @@ class Simulator:
 
     def __init__(self, process: GaussianProcess, logic: Logic) -> None:
         self.blocks = Blocks(process)
-        self.scanner = _scanner(logic)
+        self.scanner = (
+            SumScanner(logic) if isinstance(logic, ReflectedSum) else count_scanner(logic)
+        )
 
     def first_alarms(self, paths: int, steps: int, rng: np.random.Generator) -> Ints:
         """Return the first alarming sample of fresh paths, or 0 where `steps` pass without."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import zip_longest
 
 import numpy as np
 from scipy.optimize import brentq
@@ -46,6 +47,7 @@ def train(
     )
     trial = run(plan, starts, _PARTICLES, longest, rng, exploring=True)
     fitted = 0
+    seen: list[Cloud] = []
     for round_ in range(_MOST_ROUNDS):
         if not trial.finished or (round_ and (fitted + trial.samples) * _SAMPLE_WORK > work):
             break
@@ -54,13 +56,29 @@ def train(
         if round_ < 2 and pairs.varied:
             odds = _matching_odds(pairs, starts, _log_reached(trial), longest)
             plan = replace(plan, log_chances=_chances(pairs, starts, odds, longest))
-        plan = replace(plan, guides=_fit(plan, starts, trial.clouds, round_ >= 2, rng))
+        seen = _pooled(seen, trial.clouds, rng)
+        plan = replace(plan, guides=_fit(plan, starts, seen, round_ >= 2, rng))
         fitted += trial.samples
         previous, trial = trial, run(plan, starts, _PARTICLES, longest, rng, exploring=True)
         agree = abs(trial.log_total - previous.log_total) < 0.3
         if agree and round_ >= 1 + pairs.varied and trial.samples < 1.25 * previous.samples:
             break
     return plan
+
+
+def _pooled(old: list[Cloud], new: list[Cloud], rng: np.random.Generator) -> list[Cloud]:
+    """Add a run's particles to those of earlier runs, so that no fit repeats an old mistake."""
+
+    def thinned(cloud: Cloud, size: int) -> Cloud:
+        share = min(size / len(cloud.pair), 1.0)
+        cloud = cloud.take(systematic(np.full(len(cloud.pair), share), rng))
+        return cloud._replace(log_weight=cloud.log_weight - np.log(share))
+
+    sizes = _PARTICLES // 2, 3 * _PARTICLES // 4
+    return [
+        Cloud.join([thinned(c, size) for c, size in zip(clouds, sizes, strict=True) if c])
+        for clouds in zip_longest(old, new)
+    ]
 
 
 def _log_reached(trial: Outcome) -> float:
@@ -122,9 +140,6 @@ def _is_opening(step: Step) -> bool:
 
 def _fit_sample(step: Step, cloud: Cloud, following: Guide, rng: np.random.Generator) -> Guide:
     opening = _is_opening(step)
-    if len(cloud.pair) > _PARTICLES:
-        share = _PARTICLES / len(cloud.pair)
-        cloud = cloud.take(systematic(np.full(len(cloud.pair), share), rng))
     branches, prior = step.split(cloud), step.prior(cloud)
     log_weight = cloud.log_weight + branches.log_probability
     old = step.plan.guide(step.sample)

@@ -15,10 +15,22 @@ def systematic(expected: Floats, rng: np.random.Generator) -> Ints:
     return np.cumsum(np.bincount(reached, minlength=1)[:-1])
 
 
-def lattice(count: int, rng: np.random.Generator) -> Floats:
+def lattice(count: int, rng: np.random.Generator, step: float = _GOLDEN) -> Floats:
     """Return uniform numbers that cover (0, 1) evenly over any stretch of the sequence."""
-    points = np.arange(count) * _GOLDEN + rng.random()
+    points = np.arange(count) * step + rng.random()
     return points - np.floor(points)
+
+
+def serpentine(major: Floats, minor: Floats) -> Ints:
+    """Return an order that cuts points into strips by `major`, and snakes along them by `minor`."""
+    order = np.argsort(major)
+    width = 2 * int(np.sqrt(len(order))) + 1
+    whole = len(order) // width * width
+    strips = order[:whole].reshape(-1, width)
+    along = minor[strips]
+    along[1::2] *= -1
+    strips[:] = np.take_along_axis(strips, along.argsort(axis=1), axis=1)
+    return order
 
 
 def log_sum(logs: Floats, axis: int | None = None) -> Floats:

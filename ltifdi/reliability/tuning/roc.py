@@ -64,7 +64,7 @@ class RocCurve(Tabular):
         return arrays_frame(self, "threshold")
 
     def plot(self, **options: Any) -> "ControlPlot":
-        """Draw both curves; see `roc_plot`."""
+        """Plot both curves. Takes `ax`, `label`, `title`, and `mark`, a threshold to highlight."""
         return plotter("reliability", "roc_plot")(self, **options)
 
     def _table(self) -> tuple[str, Rows]:

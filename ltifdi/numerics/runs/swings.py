@@ -1,0 +1,72 @@
+"""Long counts on a smooth or oscillating residual, which alarms in a few typical swings."""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..logic import Counting
+from ..process import GaussianProcess
+from . import memory
+from .cross_entropy import find_shapes
+from .curves import Effort, Sampler
+from .mixtures import Mixture, Modes
+from .pairs import Pairs
+from .paths import count_scanner
+
+_LEAST_COUNT = 12
+_LONGEST_EPISODE = 800
+_LONGEST_WINDOW = 2000
+_PATHS = 4096
+
+
+def applies(process: GaussianProcess, pairs: Pairs) -> bool:
+    """Tell whether every alarm is one long excursion of a single output.
+
+    A rule that waits long for more exceedances can also alarm on separate bursts.
+    """
+    plain = process.outputs == 1 and pairs.orbit.idle == 0 and len(pairs.orbit.states) == 1
+    return plain and max(_LEAST_COUNT, pairs.patience / 2) <= pairs.shortest <= _LONGEST_EPISODE
+
+
+def oscillates(process: GaussianProcess) -> bool:
+    """Tell whether the autocorrelation turns clearly negative, but not at every other sample."""
+    covariance = process.autocovariance(256)[:, 0, 0]
+    return bool(covariance.min() < min(-0.25 * covariance[0], covariance[1]))
+
+
+def is_smooth(process: GaussianProcess) -> bool:
+    """Tell whether the whole past predicts a sample far better than the latest sample does."""
+    variances = np.diag(process.path_factor(16)) ** 2
+    return bool(variances[-1] < 0.6 * variances[1])
+
+
+def sampler(
+    process: GaussianProcess, logic: Counting, pairs: Pairs, last: int, effort: Effort
+) -> Sampler | None:
+    """Return the sampler for a stationary process, or None if the window would not suit it."""
+    scanner = count_scanner(logic)
+    generous = min(pairs.shortest + 3 * int(pairs.patience - 1), last, _LONGEST_EPISODE)
+    if (
+        found := find_shapes(process, scanner, (pairs.shortest, generous), effort.generator())
+    ) is None:
+        return None
+    shapes, log_rate = found
+    window = memory.steady_window(process, shapes.tilts.shape[1], log_rate, last, effort.negligible)
+    if window.length > _LONGEST_WINDOW:
+        return None
+    density = np.where(
+        np.arange(window.length + shapes.lead) + shapes.lead < pairs.shortest, 1e-3, 1
+    )
+    if window.settled:  # The rate that is extended comes from the end of the window alone.
+        weight = min(last - window.length, 8 * window.length) / (window.length - window.settled)
+        density[window.settled - shapes.lead :] += weight
+    mixture = Mixture.of(process, Modes.of(process, len(density)), shapes, density)
+
+    def draw(grid: Ints, rng: np.random.Generator) -> Floats:
+        drawn = mixture.draw(_PATHS, rng)
+        times, weights = scanner.first_alarms(drawn.paths, process.offset), np.zeros(_PATHS)
+        for paths, log_weights, *_ in mixture.weigh(drawn, times):
+            weights[paths] = np.exp(log_weights - log_rate) / _PATHS
+        curve = np.cumsum(np.bincount(times, weights, len(density)))
+        return np.append(curve[grid], np.count_nonzero(weights))
+
+    return Sampler(window, draw, log_rate, _PATHS * mixture.cost)
