@@ -59,6 +59,12 @@ def rows():
     yield chain_row(
         "upper CUSUM, pole 0.5", first_order(0.5), fdi.Cusum(50.0, 0.5, "upper"), repeats=1
     )
+    yield chain_row("CUSUM, pole 0.9", first_order(0.9), fdi.Cusum(550.0, 0.5), repeats=1)
+    yield chain_row("EWMA of weight 0.1, pole 0.9", first_order(0.9), fdi.Ewma(5.5, 0.1))
+    rule = fdi.Ewma(fdi.UpDownCounter(4.5, 10), 0.1)
+    yield chain_row("the same, with a counter of 10", first_order(0.9), rule, repeats=1)
+    rule = fdi.UpDownCounter(5.0, 20, 1, 0)
+    yield chain_row("20 exceedances in all, pole 0.99", first_order(0.99), rule, repeats=1)
     for deadline in (200, 2000):
         steps = np.arange(1, deadline + 1)
         ramp = 10 * steps[:, None] / deadline

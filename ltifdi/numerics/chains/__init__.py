@@ -1,4 +1,4 @@
-"""Deterministic alarm probabilities of white and first-order residuals, by Markov chains."""
+"""Deterministic alarm probabilities of residuals with up to two states, by Markov chains."""
 
 from .engine import hazard, mean_run_length, obstacle
 

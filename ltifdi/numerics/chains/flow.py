@@ -43,13 +43,19 @@ class Flow(ABC):
     @property
     def cost(self) -> float:
         """About the work of following it until it has settled, through all its drives."""
-        return self.setup_cost + self.profile_cost + self.settling * self.memory * self.step_cost
+        return (
+            self.setup_cost
+            + 2 * self.drive_cost
+            + self.profile_cost
+            + self.settling * self.memory * self.step_cost
+        )
 
     @property
     def profile_cost(self) -> float:
+        """The part of that which a profile longer than a step adds."""
         # The last two drives may come only from holding a profile where the window ends.
         changes = len(until_constant(self.drives[: max(len(self.drives) - 2, 3)]))
-        return changes * (self.drive_cost + self.step_cost)
+        return max(changes - 4, 0) * (self.drive_cost + self.step_cost)
 
     @property
     @abstractmethod

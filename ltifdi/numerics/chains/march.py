@@ -9,11 +9,14 @@ from .chain import Work
 from .flow import MOST_STATES, RAREST, Flow, until_constant
 from .powers.hold import LOST, Hold, Stretch, extinct
 
+# Two resolutions can agree by chance to less than this.
+_LEAST_ERROR = 2e-9
+
 
 def hazards(flow: Flow, onset: int, steps: Ints, work: Work) -> tuple[Floats, Floats]:
     """Return the log hazards after `steps` samples from the onset, and their errors."""
     total, error = _follow(flow, onset, int(steps[-1]), work).summed(steps)
-    return np.log(np.where(total > RAREST, total, nan)), error / np.abs(total) + 1e-12
+    return np.log(np.where(total > RAREST, total, nan)), error / np.abs(total) + _LEAST_ERROR
 
 
 def mean(flow: Flow, work: Work) -> tuple[float, float]:
@@ -28,7 +31,7 @@ def mean(flow: Flow, work: Work) -> tuple[float, float]:
         elif len(known) and extinct(known.sum(), known[-1], len(known)):
             rest = 0.0
         means.append(1 + survival.sum() + rest)
-    return means[0], abs(means[1] / means[0] - 1) + 1e-12
+    return means[0], abs(means[1] / means[0] - 1) + _LEAST_ERROR
 
 
 def _follow(flow: Flow, onset: int, last: float, work: Work) -> Stretch:

@@ -60,7 +60,7 @@ class Pairs(Flow):
         self.limits, self.levels = ((x - levels[0]) / form.noise for x in (limits, levels))
         path = self.levels[[0, 0, *range(len(levels)), -1, -1]]
         self.drives = path[2:] - form.lag1 * path[1:-1] - form.lag2 * path[:-2]
-        self.memory = form.memory + counter.memory
+        self.memory = form.memory + counter.memory / 2
         self.folded = self.limits.sum() == 0 and not (path.any() or form.means.any())
         self.strip = Strip(form, counter, self.limits, path, self.margin)
         self.pieces = self.strip.pieces(0.0 if self.folded else self.strip.low)
