@@ -167,8 +167,8 @@ def _curve(batches: Floats, sampler: Sampler, negligible: float) -> Curve:
     # An event that none of n paths showed has a probability below 7.6 / n, at 99.95 %.
     unseen = 7.6 / max(survivors, 1.0)
     mean = values[:, 3:].mean(axis=0)
-    error = _error(values[:, 3:]) + unseen * mean
-    logs = _log_limits(mean, error, sampler.log_scale)
+    error = batch_error(values[:, 3:]) + unseen * mean
+    logs = log_limits(mean, error, sampler.log_scale)
     within = Bounded(*(log_hazard(np.minimum(limit, 0.0)) for limit in logs))
     return Curve(sampler.window.length, within, _rate(values[:, :3], sampler, unseen + negligible))
 
@@ -188,14 +188,14 @@ def _rate(marks: Floats, sampler: Sampler, allowance: float) -> Bounded:
     # A rate that still moves by more than its noise has not settled: allow twice the movement.
     change = halves[:, 1] - halves[:, 0]
     drift = max(abs(change.mean()) - half_width(change), 0.0)
-    error = _error(rates) + 2 * drift + allowance * rates.mean()
-    logs = _log_limits(rates.mean(), error, sampler.log_scale)
+    error = batch_error(rates) + 2 * drift + allowance * rates.mean()
+    logs = log_limits(rates.mean(), error, sampler.log_scale)
     if sampler.window.settled is None:  # The rate is only a guess.
         return logs._replace(lower=np.array(-np.inf), upper=np.array(np.inf))
     return logs
 
 
-def _error(batches: Floats) -> Floats:
+def batch_error(batches: Floats) -> Floats:
     """Return the half-width for a mean, widened by the Cornish-Fisher term for a long tail."""
     count, centred = len(batches), batches - batches.mean(axis=0)
     standardised = centred / (centred.std(axis=0) + np.finfo(float).tiny)
@@ -203,7 +203,8 @@ def _error(batches: Floats) -> Floats:
     return half_width(batches) * (1 + 1.2 * skewness / np.sqrt(count))
 
 
-def _log_limits(mean: Floats, error: Floats, log_scale: float) -> Bounded:
+def log_limits(mean: Floats, error: Floats, log_scale: float) -> Bounded:
+    """Return the logs of an unbiased estimate and its limits, trusting only a narrow `error`."""
     reliable = (mean > 0) & (error <= _RELIABLE * mean)
     mean = np.maximum(mean, 0.0)
     lower = np.where(reliable, mean - error, _MARKOV * mean)

@@ -7,7 +7,7 @@ from ..hazard import Bounded, Hazard, log_hazard
 from ..logic import Counting, Logic
 from ..process import GaussianProcess
 from ..replicates import Seed, seed_sequence, single_threaded_blas
-from . import episodes, plain, sums
+from . import episodes, plain, sums, tallies
 from .bounds import log_guaranteed
 from .curves import Effort
 from .pairs import earliest_alarm
@@ -57,7 +57,8 @@ def _sample(
     if log_bound > -1 and plain.alarms_in_the_end(simulator, memory, effort.generator()):
         return plain.log_hazards(simulator, steps, effort)
     if isinstance(logic, Counting):
-        logs = episodes.log_hazards(process, logic, steps, effort)
+        sampler = tallies if tallies.applies(process, logic) else episodes
+        logs = sampler.log_hazards(process, logic, steps, effort)
     else:
         logs = sums.log_hazards(process, logic, steps, effort)
     if logs is None and log_bound > -14:  # Below that, plain simulation would see no alarm.

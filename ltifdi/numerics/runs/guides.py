@@ -32,11 +32,15 @@ class Levels:
 
     def draw(self, uniform: Floats) -> tuple[Floats, Floats]:
         """Return levels, and the log weights that make them uniform."""
-        below = np.cumsum(self.masses) - self.masses
-        bins = np.searchsorted(below[1:], uniform)
-        stretch = WIDTHS / self.masses
-        level = (EDGES[:-1] - below * stretch)[bins] + stretch[bins] * uniform
-        return np.clip(level, 1e-300, 1 - 1e-16), np.log(stretch)[bins]
+        return self.draw_from(0, uniform)[:2]
+
+    def draw_from(self, rows: Ints | int, uniform: Floats) -> tuple[Floats, Floats, Ints]:
+        """Draw each level from its own row of `masses`, and return the flat bins as well."""
+        below, points = np.cumsum(self.masses) - self.masses.ravel(), rows + uniform
+        bins = np.searchsorted(below[1:], points)
+        stretch = (WIDTHS / self.masses).ravel()
+        level = EDGES[bins % len(WIDTHS)] + stretch[bins] * (points - below[bins])
+        return np.clip(level, 1e-300, 1 - 1e-16), np.log(stretch)[bins], bins
 
 
 class Features(NamedTuple):
@@ -88,6 +92,13 @@ def lags_for(distance: int) -> Ints:
         return np.array([*range(10), 12, 16])
     between = np.linspace(4, distance - 1, 5).round().astype(int)
     return np.array([*range(4), *between, distance, distance + 1, 3 * distance // 2])
+
+
+def risks(margins: Floats) -> Floats:
+    """Return roughly minus the log probability of exceeding."""
+    tail = np.clip(margins - np.float32(1.1), 0, 1e3)
+    logit = np.clip(margins * np.float32(1.6), -30, 30)
+    return np.log1p(np.exp(logit)) + tail * tail * np.float32(0.5)
 
 
 def margin_features(margins: Floats) -> Floats:

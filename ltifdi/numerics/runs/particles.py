@@ -12,10 +12,9 @@ from .branches import EXCEEDS, Branches, split
 from .forecasts import Forecasts
 from .guides import Features, Guide, margin_features, state_features
 from .pairs import Pairs
-from .weights import NOTHING, lattice, log_sum, serpentine, systematic
+from .weights import NOTHING, allotted, lattice, log_sum, serpentine, systematic
 
 LONGEST_RESERVE = 16
-_MOST_OFFSPRING = 300
 
 
 class Cloud(NamedTuple):
@@ -195,7 +194,7 @@ def run(
             outcome.log_unfinished = log_left
             break
         count = size * guide.copies * (1.0 if exploring else share**0.7)
-        expected = count * _allotted(scores, worth, exploring)
+        expected = count * allotted(scores, worth, exploring=exploring)
         if exploring:
             outcome.clouds.append(cloud)
         cloud = _offspring(step, cloud, branches, order, expected, 0.15 * exploring, rng)
@@ -215,15 +214,6 @@ def _neighbourly(cloud: Cloud, branches: Branches, log_worth: Floats) -> Ints:
     worth = np.maximum(log_worth[0], log_worth[1])
     odds = branches.log_probability[1] - branches.log_probability[0]
     return serpentine(1e3 * cloud.pair + np.maximum(worth - worth.max(), -900.0), odds)
-
-
-def _allotted(scores: Floats, worth: Floats, exploring: bool) -> Floats:
-    """Return shares of the particles: mostly by worth, and some more evenly, in case it errs."""
-    spread, wide = np.exp(scores * (0.35 if exploring else 0.5)), 0.4 if exploring else 0.1
-    # One overrated particle must not take the places of all the others.
-    if (alive := np.count_nonzero(scores > -200)) > 200:
-        worth = np.minimum(worth, _MOST_OFFSPRING * (np.sqrt(worth).sum() / alive) ** 2)
-    return worth * ((1 - wide) / worth.sum()) + spread * (wide / spread.sum())
 
 
 def _offspring(

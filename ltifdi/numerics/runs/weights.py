@@ -6,7 +6,17 @@ from ..arrays import Floats, Ints
 
 # Stands for the logarithm of zero where infinities would turn differences into NaN.
 NOTHING = -1e8
+_MOST_OFFSPRING = 300
 _GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+def allotted(scores: Floats, worth: Floats, *, exploring: bool) -> Floats:
+    """Return shares of the particles: mostly by worth, and some more evenly, in case it errs."""
+    spread, wide = np.exp(scores * (0.35 if exploring else 0.5)), 0.4 if exploring else 0.1
+    # One overrated particle must not take the places of all the others.
+    if (alive := np.count_nonzero(scores > -200)) > 200:
+        worth = np.minimum(worth, _MOST_OFFSPRING * (np.sqrt(worth).sum() / alive) ** 2)
+    return worth * ((1 - wide) / worth.sum()) + spread * (wide / spread.sum())
 
 
 def systematic(expected: Floats, rng: np.random.Generator) -> Ints:
