@@ -13,6 +13,8 @@ from .guides import Levels
 from .outlook import HEIGHTS, Outlook
 from .weights import NOTHING, allotted, lattice, serpentine, systematic
 
+# The fixed work of a sample, in particles.
+OVERHEAD = 2000
 _TINY = 1e-300
 # The first draws fix the height and slope of a smooth burst, so they are many and wide.
 _OPENING_COPIES = (12, 4, 4)
@@ -62,7 +64,9 @@ class Bursts:
         masses = np.tile(Levels().widened(0.3).masses, ((_OPENING + 1) * 2 * _BANDS, 1))
         if uses is not None:
             totals = uses.sum(axis=1, keepdims=True)
-            masses = np.where(totals > 0, 0.3 * masses + 0.7 * uses / (totals + _TINY), masses)
+            # Each draw's weight is noise, which adds up over the many samples after the opening.
+            masses[-2 * _BANDS :] = Levels().widened(0.04).masses
+            masses = np.where(totals > 0, 0.25 * masses + 0.75 * uses / (totals + _TINY), masses)
         tails = np.exp(outlook.log_tails, dtype=float)
         limit, again = len(worth) - 2, tails[:, :, :1]
         # The floor keeps particles that a rough outlook expects to overshoot.
@@ -94,7 +98,7 @@ class Bursts:
         for sample in range(self.samples):
             if len(cloud.count):
                 cloud, banked = self._advanced(cloud, sample, size, bank, uses, rng)
-                bank, moves = bank + banked, moves + len(cloud.count) + 2000
+                bank, moves = bank + banked, moves + len(cloud.count) + OVERHEAD
             laws[sample] = bank + np.bincount(cloud.count, np.exp(cloud.log_weight), counts)
             if len(over := np.flatnonzero(cloud.count == counts - 1)):
                 bank[-1] = laws[sample, -1]

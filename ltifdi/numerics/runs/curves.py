@@ -101,11 +101,11 @@ def estimate(sampler: Sampler, steps: Ints, effort: Effort, rate: Bounded | None
 
     def excess(batches: Floats) -> float:
         curve = summarise(batches[:, [0, 1, 2, -2, -1]])
-        width = _relative_width(curve.at(steps[-1:]))
+        width = relative_width(curve.at(steps[-1:]))
         if sampler.window.settled or steps[-1] <= curve.length:
             return width / effort.rtol
         # No amount of sampling narrows what lies beyond this window.
-        return min(width, 4 * _relative_width(curve.within)) / effort.rtol
+        return min(width, 4 * relative_width(curve.within)) / effort.rtol
 
     most = max(int(effort.work / sampler.work), 8)
     batches = replicate(
@@ -154,7 +154,7 @@ def _trial(sampler: Sampler, last: int, effort: Effort) -> tuple[float, float]:
     return np.log(values.mean()) + sampler.log_scale, sampler.work * (spread / effort.rtol) ** 2
 
 
-def _relative_width(log_hazards: Bounded) -> float:
+def relative_width(log_hazards: Bounded) -> float:
     """Return the half-width of an alarm probability, over its value."""
     value, lower, upper = (float(log_alarm(limit)[0]) for limit in log_hazards)
     if not np.isfinite(value):

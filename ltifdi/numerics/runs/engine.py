@@ -9,7 +9,7 @@ from ..process import GaussianProcess
 from ..replicates import Seed, seed_sequence, single_threaded_blas
 from . import episodes, plain, sums, tallies
 from .bounds import log_guaranteed
-from .curves import Effort
+from .curves import Effort, relative_width
 from .pairs import earliest_alarm
 from .paths import Simulator
 
@@ -61,6 +61,12 @@ def _sample(
         logs = sampler.log_hazards(process, logic, steps, effort)
     else:
         logs = sums.log_hazards(process, logic, steps, effort)
-    if logs is None and log_bound > -14:  # Below that, plain simulation would see no alarm.
-        logs = plain.log_hazards(simulator, steps, effort)
+    if logs is None:
+        better = log_bound > -14  # Below that, plain simulation would see no alarm.
+    else:
+        width = relative_width(Bounded(*(limit[-1:] for limit in logs)))
+        rival = plain.likely_width(simulator, int(steps[-1]), logs.value[-1], effort)
+        better = min(width, 1.0) > 2 * max(rival, effort.rtol)
+    if better:
+        return plain.log_hazards(simulator, steps, effort)
     return logs or unknown

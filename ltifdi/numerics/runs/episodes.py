@@ -71,9 +71,9 @@ class _Episodes:
         if not swings.applies(process, self.pairs):
             return guided()
         shaped = partial(swings.sampler, process, self.logic, self.pairs, last, effort)
-        if swings.oscillates(process):  # The guides seldom do better here.
+        if memory.oscillates(process):  # The guides seldom do better here.
             return quickest([shaped, guided], last, effort, 20 * effort.work)
-        candidates = [shaped, guided] if swings.is_smooth(process) else [guided, shaped]
+        candidates = [shaped, guided] if memory.is_smooth(process) else [guided, shaped]
         return quickest(candidates, last, effort, effort.work)
 
     def _guided(self, process: GaussianProcess, last: int, effort: Effort) -> Sampler | None:

@@ -1,4 +1,4 @@
-"""How many samples a process takes to forget an alarm, and to forget its start."""
+"""How many samples a process takes to forget an alarm, and its start, and how it moves."""
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -65,6 +65,18 @@ def transient(process: GaussianProcess, run: int, log_rate: float, negligible: f
         if (sample := _last(effect.max(axis=1) > negligible)) < samples / 2:
             return sample
     return LONGEST
+
+
+def oscillates(process: GaussianProcess) -> bool:
+    """Tell whether an autocorrelation turns clearly negative, but not at every other sample."""
+    own = np.diagonal(process.autocovariance(256), axis1=1, axis2=2)
+    return bool(np.any(own.min(axis=0) < np.minimum(-0.25 * own[0], own[1])))
+
+
+def is_smooth(process: GaussianProcess) -> bool:
+    """Tell whether the whole past predicts a sample far better than the latest sample does."""
+    variances = np.diag(process.path_factor(16)) ** 2
+    return bool(variances[-1] < 0.6 * variances[1])
 
 
 def _horizons(process: GaussianProcess) -> list[int]:

@@ -16,13 +16,13 @@ from ..arrays import Floats, Ints
 from .branches import split
 from .forecasts import Forecast
 from .guides import risks
+from .memory import oscillates
 from .weights import log_sum
 
 HEIGHTS = 32
 _DELAYS = 6
 _FINE = 3
 _PARENTS = 24
-_LAGS = 24
 _FLOOR = -650.0
 _LONGEST = 4000
 
@@ -96,7 +96,9 @@ class Outlook:
         forecast: Forecast, memory: int, count: int, samples: int, rng: np.random.Generator
     ) -> "Outlook":
         """Look `samples` ahead for up to `count` exceedances, given the settled `forecast`."""
-        lags = np.unique(np.round(np.geomspace(4, memory + 5, _LAGS)).astype(int)) - 4
+        # Sparse lags would see an oscillation at random phases.
+        near, number = (40, 80) if oscillates(forecast.lookahead.process) else (4, 24)
+        lags = np.unique(np.round(np.geomspace(near, memory + near + 1, number)).astype(int)) - near
         z = _typical_states(forecast, lags, rng)
         gauge = Gauge.of(forecast, lags, z, count)
         horizons = np.unique(np.round(np.geomspace(1, min(samples, _LONGEST), 120)).astype(int)) - 1

@@ -28,6 +28,12 @@ def alarms_in_the_end(simulator: Simulator, last: int, rng: np.random.Generator)
     return last > _PILOT_STEPS and bool(np.mean(simulator.first_alarms(32, last, rng) > 0) > 0.5)
 
 
+def likely_width(simulator: Simulator, last: int, log_hazard: float, effort: Effort) -> float:
+    """Return the relative half-width that all the work would reach, for a hazard of this size."""
+    paths = effort.work / simulator.blocks.cost / (last + BLOCK)
+    return 3.5 / np.sqrt(paths * np.exp(np.clip(log_hazard, -600, 0)))
+
+
 def log_hazards(simulator: Simulator, steps: Ints, effort: Effort) -> Bounded:
     """Return the log hazard at `steps`, simulating each path until it alarms.
 

@@ -27,18 +27,6 @@ def applies(process: GaussianProcess, pairs: Pairs) -> bool:
     return plain and max(_LEAST_COUNT, pairs.patience / 2) <= pairs.shortest <= _LONGEST_EPISODE
 
 
-def oscillates(process: GaussianProcess) -> bool:
-    """Tell whether the autocorrelation turns clearly negative, but not at every other sample."""
-    covariance = process.autocovariance(256)[:, 0, 0]
-    return bool(covariance.min() < min(-0.25 * covariance[0], covariance[1]))
-
-
-def is_smooth(process: GaussianProcess) -> bool:
-    """Tell whether the whole past predicts a sample far better than the latest sample does."""
-    variances = np.diag(process.path_factor(16)) ** 2
-    return bool(variances[-1] < 0.6 * variances[1])
-
-
 def sampler(
     process: GaussianProcess, logic: Counting, pairs: Pairs, last: int, effort: Effort
 ) -> Sampler | None:

@@ -15,7 +15,7 @@ from ..process import GaussianProcess
 from ..replicates import half_width, replicate
 from . import memory
 from .branches import split
-from .bursts import Bursts
+from .bursts import OVERHEAD, Bursts
 from .curves import Effort, batch_error, log_limits
 from .forecasts import Forecasts, Lookahead
 from .outlook import Outlook
@@ -25,7 +25,7 @@ _LARGEST_COUNT = 500
 _LONGEST = 20_000
 _LONGEST_WHOLE = 4000
 _GROUPS = 32
-_MOVE_WORK = 400.0
+_TRIAL = 2048
 
 
 def applies(process: GaussianProcess, logic: Counting) -> bool:
@@ -36,11 +36,13 @@ def applies(process: GaussianProcess, logic: Counting) -> bool:
     return holds and earliest_alarm(logic) <= _LARGEST_COUNT
 
 
+# An unstable series may overflow, which the trials or the interval then show.
+@np.errstate(over="ignore", invalid="ignore")
 def log_hazards(
     process: GaussianProcess, logic: Counting, steps: Ints, effort: Effort
 ) -> Bounded | None:
     """Return the log hazard at `steps`, or None if it underflows or the memory is too long."""
-    if (planned := _planned(process, logic, int(steps[-1]), effort)) is None:
+    if (planned := _planned(process, logic, steps, effort)) is None:
         return None
     bursts, particle_work = planned
     size = int(np.clip(min(effort.work / 48 / particle_work, 1.5 / effort.rtol**2), 512, 8192))
@@ -50,7 +52,7 @@ def log_hazards(
         value, error = window.estimate(batches, steps[-1:], effort.negligible)
         return float(error[0] / value[0] / effort.rtol) if value[0] > 0 else np.inf
 
-    most = max(int(effort.work / (size + 2000) / particle_work), 8)
+    most = max(int(effort.work / (size + OVERHEAD) / particle_work), 8)
     batches = replicate(
         lambda rng: window.summary(bursts.draw(size, rng).laws),
         effort.seed(),
@@ -61,14 +63,17 @@ def log_hazards(
     value, error = window.estimate(batches, steps, effort.negligible)
     if not value[-1] > 1e-250:
         return None
-    return Bounded(*(log_hazard(np.minimum(x, 0.0)) for x in log_limits(value, error, 0.0)))
+    logs = log_limits(value, error, 0.0)
+    # Markov's inequality is for unbiased estimates, which the powers of a noisy series are not.
+    logs.lower[np.isinf(logs.upper) & (steps > bursts.samples)] = -np.inf
+    return Bounded(*(log_hazard(np.minimum(limit, 0.0)) for limit in logs))
 
 
 def _planned(
-    process: GaussianProcess, logic: Counting, last: int, effort: Effort
+    process: GaussianProcess, logic: Counting, steps: Ints, effort: Effort
 ) -> tuple[Bursts, float] | None:
     """Fix the samples to follow and the worth of each count, and return the work of a particle."""
-    rng, limit = effort.generator(), int(earliest_alarm(logic))
+    rng, last, limit = effort.generator(), int(steps[-1]), int(earliest_alarm(logic))
     first = Forecasts(Lookahead(process, logic.region, 1), process.start_factor[None])[0]
     log_chance = split(first, np.zeros((process.states, 1)), np.zeros(1, int)).log_probability[1, 0]
     gap = memory.dependence(process, 1, log_chance, effort.negligible / limit)
@@ -76,30 +81,63 @@ def _planned(
         return None
     reach = min(gap, last)
     forecasts = Forecasts(Lookahead(process, logic.region, reach // 2), process.start_factor[None])
-    samples = 2 * gap + min(2 * limit, 4 * gap) + 2
-    if last <= max(samples, min(_LONGEST_WHOLE, limit * samples // 3)):
-        samples = last
+    # Dividing the series magnifies their noise if other bursts crowd the samples followed.
+    room = 1 / np.sqrt(np.exp(log_chance) * limit / last)
+    samples = min(int(np.clip(room, 2 * gap, 2 * gap + min(2 * limit, 4 * gap))) + 2, last)
+    planned = _tried(forecasts, reach, limit, samples, steps, rng)
+    if not planned and last <= _LONGEST_WHOLE:
+        planned = _tried(forecasts, reach, limit, last, steps, rng)
+    if not planned:
+        return None
+    lags, states = len(planned[0].outlook.gauge.lags), process.states
+    move_work = (250 + lags * (6 + states / 4)) * process.outputs + states**2 / 10
+    return planned[0], planned[1] * move_work
+
+
+def _tried(
+    forecasts: Forecasts,
+    reach: int,
+    limit: int,
+    samples: int,
+    steps: Ints,
+    rng: np.random.Generator,
+) -> tuple[Bursts, float] | None:
+    """Tune by trials and return the moves per particle, or None if the extension is unstable."""
     outlook = Outlook.of(forecasts[min(reach, 200)], reach, limit, samples, rng)
-    # The first trial weighs all counts alike.
+    if samples == steps[-1]:
+        worth = 1.0 * (np.arange(limit + 2) == limit)
+        _, moves, uses = Bursts.of(forecasts, outlook, samples, worth, None).draw(_TRIAL, rng)
+        return Bursts.of(forecasts, outlook, samples, worth, uses), moves / (_TRIAL + OVERHEAD)
+    # The first trial finds all counts about equally often.
     typical = outlook.log_tails[-1, 1, :, outlook.log_tails.shape[-1] // 2]
     worth = np.append([0, 0], np.exp(np.minimum(typical[0] - typical[:-1], 300), dtype=float))
-    uses = None
-    if samples == last:
-        worth = 1.0 * (np.arange(limit + 2) == limit)
-    for _ in range(1 if samples == last else 3):
-        laws, moves, uses = Bursts.of(forecasts, outlook, samples, worth, uses).draw(2048, rng)
-        worth = worth if samples == last else _worth(laws, last)
-    move_work = _MOVE_WORK * process.outputs + process.states * (6 + process.states / 10)
-    return Bursts.of(forecasts, outlook, samples, worth, uses), moves / 4048 * move_work
+    bursts, window = Bursts.of(forecasts, outlook, samples, worth, None), _Window(samples, steps)
+    values = [np.inf]
+    for trial in range(6):
+        laws, moves, uses = bursts.draw(_TRIAL, rng)
+        values.append(window.probabilities(window.summary(laws), steps[-1:])[0, 0])
+        if not np.isfinite(worth := _worth(laws, steps)).all():
+            break
+        bursts = Bursts.of(forecasts, outlook, samples, worth, uses)
+        if trial > 1 and 0 < values[-2] / 2 < values[-1] < min(2 * values[-2], 2):
+            return bursts, moves / (_TRIAL + OVERHEAD)
+    return None
 
 
-def _worth(laws: Floats, last: int) -> Floats:
-    """Return how much the alarm probability gains when a burst has each count rather than 1."""
+def _worth(laws: Floats, steps: Ints) -> Floats:
+    """Return how much the alarm probabilities gain when a burst has each count rather than 1.
+
+    Larger bursts matter more at earlier steps, which get a fifth of the attention.
+    """
     ratio = _ratio(laws[-1], laws[:-1].sum(axis=0))
-    others = np.eye(len(ratio))[0]
-    others += _sum_of_powers(others, ratio, np.array([last - len(laws)]))[0]
-    gains = np.abs(np.append(others[::-1], 0.0) - others[-1])
-    return np.append(0.0, gains / gains.max())
+    spans = np.geomspace(*np.maximum(steps[[0, -1]] - len(laws), 1), 6).astype(np.int64)
+    one = np.eye(len(ratio))[0]
+    others = np.pad((one + _sum_of_powers(one, ratio, spans))[:, ::-1], ((0, 0), (1, 1)))
+    gains = np.abs(others - others[:, 1:2])
+    gains[:, 0] = 0.0
+    totals = np.abs(others) @ np.abs(laws[-1]) + 1e-280 * gains.max(axis=1)
+    worth = np.append(np.full(5, 0.04), 0.8) @ (gains / totals[:, None])
+    return worth / worth.max()
 
 
 class _Window:
@@ -120,8 +158,8 @@ class _Window:
             [x.mean(axis=0) for x in np.array_split(batches, min(_GROUPS, len(batches)))]
         )
         mean, count = groups.mean(axis=0), len(groups)
-        value = self._probabilities(mean, steps)
-        without = [self._probabilities(mean + (mean - x) / (count - 1), steps) for x in groups]
+        value = self.probabilities(mean, steps)
+        without = [self.probabilities(mean + (mean - x) / (count - 1), steps) for x in groups]
         scale = np.abs(value[0]) + 1e-300
         pseudo = (count * value - (count - 1) * np.array(without)) / scale
         # A shorter cut that changes the answer beyond the noise shows that memory is left.
@@ -131,7 +169,7 @@ class _Window:
         bias = np.abs(pseudo[:, 0].mean(axis=0) - value[0] / scale)
         return value[0], (batch_error(pseudo[:, 0]) + bias + allowance + 1e-6) * scale
 
-    def _probabilities(self, summary: Floats, steps: Ints) -> Floats:
+    def probabilities(self, summary: Floats, steps: Ints) -> Floats:
         """Return a row of alarm probabilities for each cut."""
         early, series = np.split(summary, [len(self._early)])
         beyond = steps > self._cuts[0]
