@@ -42,6 +42,12 @@ def resonance(radius, degrees):
     return ct.ss([[first, second], [1, 0]], [[gain], [0]], [[1, 0]], 0, dt=0.01)
 
 
+def double_pole(pole):
+    """A smooth second-order residual of unit variance."""
+    gain = np.sqrt((1 - pole**2) ** 3 / (1 + pole**2))
+    return ct.ss([[2 * pole, -(pole**2)], [1, 0]], [[gain], [0]], [[1, 0]], 0, dt=0.01)
+
+
 def interleaved(pole, series):
     """``r[k] = pole r[k - series] + n[k]``: that many independent AR(1) of unit variance."""
     return ct.ss(ct.tf([np.sqrt(1 - pole**2)], [1, *[0] * (series - 1), -pole], 0.01))

@@ -41,11 +41,12 @@ def test_work_limit_widens_the_interval_without_losing_the_truth(monkeypatch):
 
 
 @pytest.mark.parametrize("threshold", [4.0, 6.0])
-def test_counter_that_never_forgets_gets_honest_limits_over_a_long_window(threshold, monkeypatch):
+def test_counter_that_never_forgets_gets_honest_limits_after_a_transient(threshold, monkeypatch):
     monkeypatch.setattr(engine, "WORK_LIMIT", 3e8)
     rule = fdi.UpDownCounter(threshold, 4, down=0)
-    value, lower, upper = sampled(hidden(unit_ar1(0.5), 2), rule, 20_000)
-    assert lower <= chained(unit_ar1(0.5), rule, 20_000) <= upper
+    sys = fdi.Residual(unit_ar1(0.5), initial_mean=[1.0])
+    value, lower, upper = sampled(sys, rule, 20_000)
+    assert lower <= chained(sys, rule, 20_000) <= upper
     assert value > 0
 
 
