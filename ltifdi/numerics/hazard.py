@@ -11,6 +11,8 @@ from .gaussian import log_complement
 
 # Below exp(-40), a probability and its hazard agree to the last bit.
 _TINY = -40.0
+# A probability below exp(-750) is zero in floating point.
+LOG_UNDERFLOW = -750.0
 
 
 class Bounded(NamedTuple):

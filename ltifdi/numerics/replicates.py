@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from threading import Lock
+from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
@@ -18,6 +20,9 @@ Batch = Callable[[np.random.Generator], Floats]
 # The promise is 99.9 %. Stopping on an estimated variance, and skewed weights, each cost a little
 # coverage, so intervals are drawn for 99.95 %.
 _QUANTILE = 1 - 0.0005 / 2
+
+_BLAS_LOCK = Lock()
+_blas_holds: list[Any] = []
 
 
 def seed_sequence(rng: Seed) -> np.random.SeedSequence:
@@ -67,9 +72,20 @@ def replicate(
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """Hold BLAS to one thread: its own would fight the batches' threads, and change digits."""
-    with _controller().limit(limits=1, user_api="blas"):
+    """Hold BLAS to one thread: its own would fight the batches' threads, and change digits.
+
+    The setting is process-wide, so among overlapping calls only the last to leave restores it.
+    """
+    with _BLAS_LOCK:
+        first = _blas_holds[0] if _blas_holds else _controller().limit(limits=1, user_api="blas")
+        _blas_holds.append(first)
+    try:
         yield
+    finally:
+        with _BLAS_LOCK:
+            limits = _blas_holds.pop()
+            if not _blas_holds:
+                limits.restore_original_limits()
 
 
 @cache

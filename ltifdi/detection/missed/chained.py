@@ -2,11 +2,9 @@
 
 from ...numerics import chains
 from ...numerics.arrays import Floats, Ints
-from ...numerics.hazard import Hazard
+from ...numerics.hazard import LOG_UNDERFLOW, Hazard
 from ...rules.base import Detector
 from ..solver import uses_chain
-
-LOG_UNDERFLOW = -750.0
 
 
 def chain_hazard(

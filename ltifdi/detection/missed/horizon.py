@@ -6,12 +6,12 @@ import numpy as np
 
 from ...numerics import survival
 from ...numerics.arrays import Floats
-from ...numerics.hazard import Hazard
+from ...numerics.hazard import LOG_UNDERFLOW, Hazard
 from ...numerics.replicates import Seed, seed_sequence
 from ...rules.base import Detector
 from ..solver import fault_free_hazard
 from ..window import MAX_STEPS
-from .chained import LOG_UNDERFLOW, chain_hazard
+from .chained import chain_hazard
 from .curve import AlarmCurve
 from .trends import LONGEST_HEAD, creeps, fades, repeating_steps, settling_steps
 

@@ -1,10 +1,13 @@
 """Choosing and running the engine for a detector that sees a fault."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...numerics import survival
 from ...numerics.arrays import Floats, Ints
 from ...numerics.hazard import Hazard
+from ...numerics.logic import ALARM, Automaton, SlidingCount
 from ...numerics.replicates import Seed
 from ...residuals.model import Residual
 from ...rules.base import Detector
@@ -54,6 +57,7 @@ def _hazard(
     rng: Seed,
     whole: bool = True,
 ) -> Hazard:
+    detector = _within(detector, onset - 1 + len(shift))
     if hazard := chain_hazard(detector, shift, steps, onset, method, rtol):
         return hazard
     if len(shift) <= LONGEST_HEAD:
@@ -61,3 +65,13 @@ def _hazard(
         return engine(detector.process, detector.logic, shift, onset, rtol, rng)
     curve = alarm_curve(detector, shift, onset, endless=False, method=method, rtol=rtol, rng=rng)
     return curve.at(steps)
+
+
+def _within(detector: Detector, samples: int) -> Detector:
+    """Replace m of n by a plain tally if no sample has time to leave its window."""
+    logic = detector.logic
+    if not isinstance(logic, SlidingCount) or samples > logic.length:
+        return detector
+    totals = np.arange(logic.count)
+    table = np.column_stack([totals, np.r_[totals[1:], ALARM]])
+    return replace(detector, logic=Automaton(logic.region, table))

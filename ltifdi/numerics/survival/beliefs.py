@@ -21,6 +21,9 @@ class Belief(NamedTuple):
     mean: Floats
     cov: Floats
 
+    def take(self, index: Ints) -> "Belief":
+        return Belief(self.log_mass[index], self.mean[index], self.cov[index])
+
     def times(self, part: slice, slope: Floats, precision: Floats) -> "Belief":
         """Multiply by ``exp(slope'x - x' precision x / 2)``, for a part ``x`` of the vector."""
         centre, cross = self.mean[..., part], self.cov[..., part]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..logic import ALARM, Automaton, Ball, Logic, ReflectedSum
+from ..logic import ALARM, Ball, Counting, Logic, ReflectedSum, SlidingCount
 from ..process import GaussianProcess
 from .onset import LONGEST_LEAD
 
@@ -50,12 +50,15 @@ def _open_sums(logic: ReflectedSum, mean: Floats, leeway: Floats) -> int:
     return len(mean)
 
 
-def _open_counts(logic: Automaton, mean: Floats, leeway: Floats) -> int:
+def _open_counts(logic: Counting, mean: Floats, leeway: Floats) -> int:
     region = logic.region
     calm = 0.0 if isinstance(region, Ball) else np.clip(0.0, region.lower, region.upper)
     forced = region.exceeds(np.clip(calm, mean - leeway, mean + leeway))
     if not forced.any():
         return len(mean)
+    if isinstance(logic, SlidingCount):
+        totals = np.convolve(forced, np.ones(logic.length, dtype=int))[: len(forced)]
+        return int(np.argmax(np.r_[totals >= logic.count, True]))
     possible = logic.start(1)
     for step, exceeds in enumerate(forced):
         outcomes = [1] if exceeds else [0, 1] if leeway[step].any() else [0]

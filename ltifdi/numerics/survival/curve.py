@@ -1,27 +1,22 @@
 """The hazard at every sample, from the estimators that suit its start, its middle and its end."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..arrays import Floats
-from ..hazard import Bounded, Hazard
-from ..logic import Automaton, Logic
+from ..hazard import LOG_UNDERFLOW, Bounded, Hazard
+from ..logic import Logic, ReflectedSum
 from ..process import GaussianProcess
 from ..replicates import Seed, seed_sequence, single_threaded_blas
 from .certainty import ALARMS_EARLY, never_alarms, open_samples
 from .early import log_alarms
 from .estimate import WORK_LIMIT, estimate, log_ratio
-from .lookahead import Lookahead, fit_lookahead, flat_lookahead
-from .moves import samples_to_alarm
+from .lookahead import flat_lookahead
+from .moves import soonest_alarm
 from .onset import Window, window_of
 from .particles import Problem
-from .paths import Paths
-from .rivals import best_of_rivals, dodges_conflict
-from .tuning import tuned
+from .steered import log_survival, relative_width
 
 METHOD = "sampling"
-_LOG_UNDERFLOW = -750.0
 # Noise this many deviations out is too rare to show in floating point.
 _HOPELESS = 40.0
 # Samples of the far tail, besides the last, that get an estimate of their own.
@@ -47,7 +42,7 @@ def hazard(
             final = _conditioned(window, logic, rtol, seeds, WORK_LIMIT)
             logs[:, :steps] = _curve(window, logic, rtol, seeds, final)
         hopeless = logs[:2, open_samples(process, logic, shift, onset, _HOPELESS) :]
-        hopeless[:] = np.maximum(hopeless, np.log(-_LOG_UNDERFLOW))
+        hopeless[:] = np.maximum(hopeless, np.log(-LOG_UNDERFLOW))
     return Hazard(logs[0], logs[1], logs[2], METHOD)
 
 
@@ -64,7 +59,7 @@ def final_hazard(
         window = window_of(process, logic, shift, onset, rtol / 5)
         final = _conditioned(window, logic, rtol, seeds, WORK_LIMIT)
         if open_samples(process, logic, shift, onset, _HOPELESS) < len(shift):
-            final = Bounded(*np.minimum(final, _LOG_UNDERFLOW))
+            final = Bounded(*np.minimum(final, LOG_UNDERFLOW))
         if final.upper[0] < 0 or final.lower[0] > -_VAGUE:
             return Hazard.from_log_survival(*final, METHOD)
         value, lower, upper = _curve(window, logic, rtol, seeds, final)[:, -1:]
@@ -76,60 +71,18 @@ def _conditioned(
 ) -> Bounded:
     """Return the log-survival to the end of the window, given survival of its lead."""
     if not window.lead:
-        return _steered(window.paths, logic, window.ahead, rtol, seeds, work)
-    past = window.paths.first(window.lead)
-    before = _steered(past, logic, fit_lookahead(past, logic)[0], rtol / 4, seeds, work / 4)
+        return log_survival(window, logic, rtol, seeds, work)
+    before = log_survival(window.first(window.lead, logic), logic, rtol / 4, seeds, work / 4)
     if before.value[0] == -np.inf:
         raise ValueError(ALARMS_EARLY)
-    spent = window.slack + _half_width(before)
+    spent = window.slack + relative_width(before)
     left = max(0.97 * rtol - spent, rtol / 3, min(spent / 3, 0.1))
-    whole = _steered(window.paths, logic, window.ahead, left, seeds, work)
+    whole = log_survival(window, logic, left, seeds, work)
     return Bounded(
         np.minimum(whole.value - before.value, 0.0),
         whole.lower - before.upper - window.slack,
         np.minimum(whole.upper - before.lower + window.slack, 0.0),
     )
-
-
-def _steered(
-    paths: Paths,
-    logic: Logic,
-    ahead: Lookahead,
-    rtol: float,
-    seeds: np.random.SeedSequence,
-    work: float,
-) -> Bounded:
-    """Return the log-survival to the end of `paths`."""
-
-    def summary(logs: Floats, size: int) -> Bounded:
-        return log_ratio(logs[:, -1:], np.zeros((len(logs), 1)), size)
-
-    def excess(result: Bounded) -> float:
-        if result.value[0] == -np.inf:
-            return 0.0  # A noiseless sample alarms, and more particles would not change that.
-        # Where the probability underflows, only its logarithm is of use.
-        if result.value[0] < _LOG_UNDERFLOW:
-            return min(_half_width(result), 2.0) * (result.value[0] > 2 * _LOG_UNDERFLOW)
-        return _half_width(result) / wanted
-
-    problem, wanted = Problem(paths, logic, ahead), rtol
-    if not dodges_conflict(paths, logic):
-        return estimate(tuned(problem, seeds), summary, excess, seeds, work)
-    problem, allowance = best_of_rivals(problem, seeds)
-    wanted = 0.98 * rtol - np.expm1(allowance) / 2
-    if wanted < rtol / 3:  # No amount of work would reach rtol.
-        wanted, work = max(rtol / 3, min(allowance / 4, 0.05)), work / 10
-    result = estimate(problem, summary, excess, seeds, work)
-    # What steering loses only makes the estimate too low, so the lower limit stands.
-    if result.value[0] == -np.inf:
-        return result
-    return result._replace(upper=np.minimum(result.upper + allowance, 0.0))
-
-
-def _half_width(logs: Bounded) -> float:
-    if not np.isfinite(logs.lower[0]):
-        return np.inf
-    return float(np.exp(logs.upper - logs.value)[0] - np.exp(logs.lower - logs.value)[0]) / 2
 
 
 def _curve(
@@ -142,8 +95,7 @@ def _curve(
     curve = np.array(survival)
     curve[0, vague], curve[:, -1:] = np.nan, final
     for index in np.unique(vague[checkpoints]) if len(vague) else []:
-        paths = window.paths.first(window.lead + index + 1)
-        part = replace(window, paths=paths, ahead=fit_lookahead(paths, logic)[0])
+        part = window.first(window.lead + index + 1, logic)
         curve[:, index : index + 1] = _conditioned(part, logic, 0.2, seeds, WORK_LIMIT / 50)
     known = np.flatnonzero(~np.isnan(curve[0]))
     filled = np.interp(np.arange(curve.shape[1]), known, np.maximum(curve[0, known], -1e300))
@@ -158,8 +110,8 @@ def _curve(
     value, lower, upper = np.nan_to_num(ratios, nan=0.0, neginf=-np.inf)
     early = Hazard.from_log_alarm(value, lower, upper, METHOD)
     impossible = 0
-    if isinstance(logic, Automaton) and not window.lead:
-        impossible = int(min(samples_to_alarm(logic)[0] - 1, len(filled)))
+    if not isinstance(logic, ReflectedSum) and not window.lead:
+        impossible = int(min(soonest_alarm(logic) - 1, len(filled)))
     return _combined(early, late, impossible)
 
 

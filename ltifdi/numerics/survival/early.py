@@ -13,7 +13,7 @@ from scipy.special import log_ndtr, logsumexp, ndtri_exp
 from ..arrays import Bools, Floats, Ints
 from ..hazard import Bounded
 from ..linear import power_rows
-from ..logic import ALARM, Ball, Box, Logic, ReflectedSum
+from ..logic import ALARM, Automaton, Ball, Box, Logic, ReflectedSum
 from .beliefs import apply
 from .paths import Paths
 
@@ -30,7 +30,8 @@ def log_alarms(paths: Paths, logic: Logic, lead: int, rng: np.random.Generator) 
     """
     summed = isinstance(logic, ReflectedSum)
     paths = paths.first(_MOST_SUMMED if summed else _MOST_ROWS // len(paths.C))
-    if len(paths) <= lead or not (isinstance(logic, ReflectedSum) or _alarms_on_exceedance(logic)):
+    alarms_when_quiet = isinstance(logic, Automaton) and (logic.table[:, 0] == ALARM).any()
+    if len(paths) <= lead or alarms_when_quiet:
         return Bounded(*np.zeros((3, 0)))
     events = _events(paths, logic, lead)
     log_reach = np.logaddexp.accumulate(_by_time(events.log_mass, len(paths) - lead))
@@ -68,10 +69,6 @@ def log_alarms(paths: Paths, logic: Logic, lead: int, rng: np.random.Generator) 
 def log_union(paths: Paths, logic: Logic) -> float:
     """Bound the log-probability of any exceedance in a short window."""
     return float(logsumexp(_events(paths, logic, 0).log_mass))
-
-
-def _alarms_on_exceedance(logic: Logic) -> bool:
-    return not isinstance(logic, ReflectedSum) and not (logic.table[:, 0] == ALARM).any()
 
 
 def _by_time(log_mass: Floats, steps: int) -> Floats:

@@ -60,6 +60,7 @@ def cost_of(problem: Problem) -> float:
     paths, _, ahead = problem
     states, outputs = len(paths.A), len(paths.C)
     branches = 1.0 if len(ahead.moves.source) == 1 else 2.2 + ahead.model.order**2 / 25
+    branches *= 1 + 1.5 * (ahead.ways - 1)
     return len(paths) * (branches * (0.7 + 0.3 * outputs) + states / 15 + states**2 / 2500)
 
 

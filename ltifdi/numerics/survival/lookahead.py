@@ -10,10 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..logic import Logic, ReflectedSum
+from ..logic import Logic, ReflectedSum, SlidingCount
 from .beliefs import Belief, apply, merge, outer, quotient, restrict, roots, tempered
+from .fences import open_fences
 from .moves import IMPOSSIBLE, Moves, moves_of, positive_sums
 from .paths import JITTER, Paths, Sketch, sketch
+from .sliding import Exchange, Tariff
 
 # Samples times classes: in one sweep, and in all sweeps together.
 _MOST_CELLS = 250_000
@@ -27,22 +29,31 @@ class Style(NamedTuple):
     `firmness` is that of `Belief.cut`. A choice of times at which to dodge a counter makes the
     look-ahead curve upward, by at most `convexity` of the state's unit precision. `step` damps
     the sweeps, and `blur` is the least share of variance by which the limits are softened.
+    `dearest` caps a sliding count's prices, which overcharge a run of exceedances.
     """
 
     firmness: float = 0.4
     convexity: float = 0.9
     step: float = 0.6
     blur: float = 0.0
+    dearest: float = 3.0
 
 
 USUAL = Style()
 # For when the usual style settles on a poor fit, as it can under a counter on a resonance.
-OTHER_STYLES = (Style(0.5, 0.0, 0.4, 0.003), Style(1.0, 0.0, 0.5), Style(0.25, 0.9, 0.4, 0.001))
+OTHER_STYLES = (
+    Style(0.5, 0.0, 0.4, 0.003, 0.3),
+    Style(1.0, 0.0, 0.5, 0.0, 0.0),
+    Style(0.25, 0.9, 0.4, 0.001, 1.0),
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Lookahead:
-    """``exp(level + slope'u - u' precision u / 2)`` before each sample, for each class.
+    """``exp(level + slope'u - u' precision u / 2)`` before each sample, for each slot.
+
+    A class has one slot, or in a mixture one for each of its `ways`, with `fences`. The
+    `tariff` belongs to a sliding count.
 
     With several outputs or a single move, a quiet sample's region has the Gaussian stand-in
     ``exp(force'd - d' stiffness d / 2)`` with ``d = r - centre``.
@@ -56,15 +67,42 @@ class Lookahead:
     centre: Floats
     force: Floats
     stiffness: Floats
+    fences: Floats
+    tariff: Tariff
+
+    @property
+    def ways(self) -> int:
+        return self.level.shape[1] // self.moves.classes
+
+    def is_proper(self) -> bool:
+        """Tell whether the look-ahead can twist a Gaussian without overflowing."""
+        parts = self.slope, self.precision, self.force, self.stiffness, self.level, self.fences
+        if not all(np.abs(part).max(initial=0.0) < 1e13 for part in parts):
+            return False
+        return bool(np.linalg.eigvalsh(self.precision).min(initial=0.0) > -0.95)
 
 
-def flat_lookahead(paths: Paths, logic: Logic, most_classes: int = 2, order: int = 2) -> Lookahead:
+def flat_lookahead(
+    paths: Paths, logic: Logic, most_classes: int = 2, order: int = 2, ways: int = 1
+) -> Lookahead:
     """Return the look-ahead that favours no state."""
     moves, model = moves_of(logic, most_classes), sketch(paths, logic, order)
-    cells, (steps, outputs) = (len(paths) + 1, moves.classes), paths.mean.shape
-    curves = (np.zeros(cells + (model.order,) * rank) for rank in range(3))
-    sites = (np.zeros((steps,) + (outputs,) * rank) for rank in (1, 1, 2))
-    return Lookahead(model, moves, *curves, *sites)
+    cells, (steps, outputs) = (len(paths) + 1, moves.classes * ways), paths.mean.shape
+    level, slope, precision = (np.zeros(cells + (model.order,) * rank) for rank in range(3))
+    centre, force, stiffness = (np.zeros((steps,) + (outputs,) * rank) for rank in (1, 1, 2))
+    fences = open_fences(cells if ways > 1 else (0, 0), model.order)
+    return Lookahead(
+        model,
+        moves,
+        level,
+        slope,
+        precision,
+        centre,
+        force,
+        stiffness,
+        fences,
+        Tariff.free(logic, model),
+    )
 
 
 def fit_lookahead(
@@ -83,7 +121,7 @@ def fit_lookahead(
     stretches = _stretches(paths, len(paths) if careful else fit.ahead.moves.classes)
     work = cells * (1 + fit.ahead.model.order**2 / 30) + 30 * len(stretches)
     sweeps = int(np.clip(_MOST_WORK / work, 3, 40 if careful else 20))
-    blurs = _blurs(fit.ahead.model)[: sweeps - 2]
+    blurs = fit.ahead.model.blurs()[: sweeps - 2]
     estimates = [np.inf]
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
         for sweep in range(sweeps):
@@ -93,23 +131,12 @@ def fit_lookahead(
                 fit.forward(times, step)
             for times in reversed(stretches):
                 fit.backward(times, step)
-            estimates.append(fit.log_survival())
+            estimates.append(fit.log_survival() - fit.exchange_prices())
             if sweep >= len(blurs) and abs(estimates[-1] - estimates[-2]) < tolerance:
                 break
-        if fit.is_proper():
+        if fit.ahead.is_proper():
             return fit.ahead, estimates[-1]
     return flat_lookahead(paths, logic), np.nan
-
-
-def _blurs(model: Sketch) -> list[float]:
-    """Return the falling shares of variance by which the first sweeps blur the limits.
-
-    A smooth process that met a sharp limit unprepared would be thrown far off.
-    """
-    fresh = np.diagonal(model.noise[-1]).dot(model.tested[-1] > 0) / (
-        model.tested[-1].sum() + 1e-300
-    )
-    return [share for share in (1e-1, 1e-2, 1e-3, 1e-4) if share > 3 * fresh]
 
 
 def _stretches(paths: Paths, classes: int) -> list[Ints]:
@@ -139,6 +166,11 @@ class _Propagation:
             self.behind.mean[0, :, -count:] = logic.head_start / ahead.model.sum_unit
             self.convexity = 0.0  # The paths that a CUSUM lets pass form a convex set.
         self.log_gains = np.zeros(len(ahead.centre))
+        self.log_shares = np.tile(moves.log_share, (len(ahead.centre), 1))
+        self.log_weights, self.exchange = self.log_shares.copy(), None
+        if isinstance(logic, SlidingCount) and moves.classes > 1:
+            self.exchange = Exchange(logic, moves, ahead.tariff, style.dearest)
+            self.log_shares = self.exchange.log_shares()
 
     def forward(self, times: Ints, step: float) -> None:
         """Refine what the past says about the state after the samples at `times`."""
@@ -171,6 +203,7 @@ class _Propagation:
         total = self._merged(
             free, joint._replace(log_mass=weights), slice(ahead.model.order), moves.source
         )
+        self.log_weights[times] = weights + self.behind.log_mass[times[:, None], moves.source]
         log_past, mean, cov = (part[times] for part in self.behind)
         known = np.linalg.inv(cov)
         precision = quotient(total.cov, known, -self.convexity)
@@ -183,6 +216,15 @@ class _Propagation:
         ahead.level[times] = _normalised(level)
         self.log_gains[times] = level.max(axis=1)
 
+    def exchange_prices(self) -> float:
+        """Pass a sliding count's messages on, and return the log of what they count twice."""
+        if self.exchange is None:
+            return 0.0
+        self.ahead.tariff.prices[:] = self.exchange.prices
+        twice = self.exchange.update(self.log_weights)
+        self.log_shares = self.exchange.log_shares()
+        return twice
+
     def log_survival(self) -> float:
         """Return the approximation that the messages imply."""
         ahead, start = self.ahead, self.ahead.moves.start
@@ -190,30 +232,14 @@ class _Propagation:
         first = first.times(slice(None), ahead.slope[0, start], ahead.precision[0, start])
         return float(first.log_mass + self.log_gains.sum())
 
-    def is_proper(self) -> bool:
-        """Tell whether the look-ahead can twist a Gaussian without overflowing."""
-        ahead = self.ahead
-        parts = ahead.slope, ahead.precision, ahead.force, ahead.stiffness, ahead.level
-        if not all(np.abs(part).max(initial=0.0) < 1e13 for part in parts):
-            return False
-        return bool(np.linalg.eigvalsh(ahead.precision).min(initial=0.0) > -0.95)
-
     def _across(self, times: Ints, keep_sites: bool = False) -> tuple[Belief, Belief]:
         """Return the law of ``(u, u+, r)`` for each move, before and after its restriction."""
         ahead, moves, model = self.ahead, self.ahead.moves, self.ahead.model
         order, rows = model.order, times[:, None]
         mean, cov = self.behind.mean[rows, moves.source], self.behind.cov[rows, moves.source]
-        spread = np.zeros((*mean.shape[:2], order + model.gain.shape[1], order))
-        spread[..., :order, :], spread[..., order:, :] = np.eye(order), model.gain[rows]
-        mean, cov = apply(spread, mean), spread @ cov @ spread.mT
-        mean[..., order:] += model.offset[rows]
-        cov[..., order:, order:] += model.noise[rows]
-        if self.blur:
-            cov[..., order:, order:] += (
-                self.blur * model.tested[rows, None] * np.eye(len(model.tested[0]))
-            )
+        mean, cov = model.across(rows, mean, cov, self.blur)
         future = ahead.slope[rows + 1, moves.target], ahead.precision[rows + 1, moves.target]
-        free = Belief(moves.log_share, mean, cov)
+        free = Belief(self.log_shares[times], mean, cov)
         if isinstance(self.logic, ReflectedSum):
             return free, self._reflected(free, self.logic, *future)
         free = free.times(slice(order, 2 * order), *future)

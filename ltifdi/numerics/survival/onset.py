@@ -1,15 +1,15 @@
 """How much of the fault-free past a late onset depends on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
-from ..logic import ALARM, Automaton, Logic, ReflectedSum
+from ..logic import ALARM, Automaton, Logic, ReflectedSum, SlidingCount
 from ..process import GaussianProcess
 from .early import log_union
 from .lookahead import Lookahead, fit_lookahead
-from .moves import samples_to_alarm
+from .moves import soonest_alarm
 from .paths import Paths
 
 LONGEST_LEAD = 4096
@@ -28,6 +28,11 @@ class Window:
     slack: float
     memory: int
     ahead: Lookahead
+
+    def first(self, steps: int, logic: Logic) -> "Window":
+        """Return the window that ends after `steps` samples."""
+        paths = self.paths.first(steps)
+        return replace(self, paths=paths, ahead=fit_lookahead(paths, logic)[0])
 
 
 def window_of(
@@ -115,7 +120,9 @@ def _logic_memory(process: GaussianProcess, logic: Logic, onset: int, tolerance:
         pull = abs(logic.drift - max(sign * process.offset[0] for sign in logic.signs))
         walk = min(logic.limit / deviation, 1e6) ** 2
         return int(2 * min(walk, 2 * logic.limit / max(pull, 1e-100))) + 1
-    rise = int(min(samples_to_alarm(logic)[0], len(logic.table)))
+    if isinstance(logic, SlidingCount):
+        return 2 * logic.length
+    rise = int(min(soonest_alarm(logic), len(logic.table)))
     quiet = _samples_to_forget(logic)
     if quiet is not None:
         return 2 * (rise + quiet - 1)

@@ -11,13 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import Floats, Ints
-from ..logic import ALARM, Automaton, Logic, ReflectedSum
-from .beliefs import outer
+from ..arrays import Bools, Floats, Ints
+from ..logic import ALARM, Counting, Logic, ReflectedSum, SlidingCount
 from .lookahead import Lookahead
-from .moves import positive_sums
 from .paths import Paths
 from .pieces import FAR, chord, log_mass_within, quantile_within, sum_pieces
+from .twists import Outlook, Twist
 
 _GOLDEN = (np.sqrt(5) - 1) / 2
 # Steps of the lattice across the line: irrational, and independent of the golden ratio.
@@ -32,23 +31,20 @@ class Problem(NamedTuple):
     ahead: Lookahead
 
 
-class _Twist(NamedTuple):
-    """The log look-ahead after a sample with noise ``e``: ``level + slope e - curve e^2 / 2``."""
-
-    level: Floats
-    slope: Floats
-    curve: Floats
-
-
 class _Branch(NamedTuple):
-    """One way for each particle to go on. The limits are standardised for the twisted noise."""
+    """One way for each particle to go on. The limits are standardised for the twisted noise.
+
+    `log_guess` is the part of the weight that guesses at the slot's fences.
+    """
 
     log_weight: Floats
     lower: Floats
     upper: Floats
-    twist: _Twist
-    memory: Ints
-    across: Floats | None
+    twist: Twist
+    slot: Ints
+    memory: Any = None
+    across: Floats | None = None
+    log_guess: Floats | None = None
 
 
 def log_survivals(problem: Problem, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
@@ -59,6 +55,12 @@ def log_survivals(problem: Problem, shape: tuple[int, int], rng: np.random.Gener
     swarm = _Swarm(problem, shape, rng)
     with np.errstate(divide="ignore"):
         return np.cumsum([swarm.advance(step) for step in range(len(problem.paths))], axis=0).T
+
+
+def trial(problem: Problem, shape: tuple[int, int], seeds: np.random.SeedSequence) -> Floats:
+    """Return `log_survivals` on a seed of their own, finite even for a population that dies out."""
+    rng = np.random.default_rng(seeds.spawn(1)[0])
+    return np.maximum(log_survivals(problem, shape, rng), -1e100)
 
 
 class _Swarm:
@@ -75,121 +77,115 @@ class _Swarm:
 
     def advance(self, step: int) -> Floats:
         """Take one sample, and return the logarithm of each population's gain in weight."""
-        paths, view = self.paths, self.ahead.model.view[step + 1]
-        turn = self._turn(step)
+        paths, logic, view = self.paths, self.logic, self.ahead.model.view[step + 1]
+        turn, outlook = self._turn(step), Outlook(self.ahead, logic, step)
         K, S = paths.K[step] @ turn, paths.S[step] @ turn
         drift = paths.A @ self.state
         sample = paths.C @ self.state + paths.mean[step][:, None]
         seen, push = view @ drift, view @ K
-        if isinstance(self.logic, ReflectedSum):
-            signs, unit = np.array(self.logic.signs)[:, None], self.ahead.model.sum_unit
-            sums = self.memory + signs * sample - self.logic.drift
+        if isinstance(logic, ReflectedSum):
+            signs, unit = np.array(logic.signs)[:, None], self.ahead.model.sum_unit
+            sums = self.memory + signs * sample - logic.drift
             seen, push = np.vstack([seen, sums / unit]), np.vstack([push, signs * S / unit])
-            order = self._sorted(seen, sums)
+            order = self._sorted(self.log_credit)
             branches = [
-                self._branch(lower, upper, self._twist(step, target, seen, push[:, -1]), target)
-                for lower, upper, target in sum_pieces(self.logic, sums, S[0, 0])
+                self._branch(lower, upper, outlook.twist(slot, seen, push[:, -1]), slot)
+                for lower, upper, slot in sum_pieces(logic, sums, S[0, 0])
             ]
         else:
-            order = self._sorted(seen, None)
-            branches = self._counter_branches(self.logic, step, order, (sample, S), (seen, push))
+            key = seen[0] if len(seen) else np.zeros(self.count)
+            order = self._sorted(key + 1000.0 * self._ranks())
+            branches = self._counter_branches(
+                logic, outlook, step, order, (sample, S), (seen, push)
+            )
         if not branches:
             return np.full(self.shape[0], -np.inf)
 
         log_gain, picks = self._resample([branch.log_weight for branch in branches], order)
         parents = picks % self.count if len(branches) > 1 else picks
-        lower, upper, level, slope, curve, memory = (
+        lower, upper, level, slope, curve = (
             _pick(column, picks)
-            for column in zip(
-                *((b.lower, b.upper, *b.twist, b.memory) for b in branches), strict=True
-            )
+            for column in zip(*((b.lower, b.upper, *b.twist) for b in branches), strict=True)
         )
         width = 1 / np.sqrt(1 + curve)
         noise = width * (
             quantile_within(lower, upper, self._lattice(_GOLDEN).ravel()) + width * slope
         )
-        self.log_credit = level + noise * (slope - curve * noise / 2)
         self.state = drift.take(parents, axis=1) + K[:, -1:] * noise
         if len(S) > 1:
             self.state += _pick([K[:, :-1] @ branch.across for branch in branches], picks)
-        if isinstance(self.logic, ReflectedSum):
+        if isinstance(logic, ReflectedSum):
             self.memory = np.maximum(sums.take(parents, axis=1) + signs * S * noise, 0.0)
         else:
-            self.memory = np.maximum(memory, 0)
+            self.memory = _pick([branch.memory for branch in branches], picks)
+        if outlook.ways == 1:
+            self.log_credit = level + noise * (slope - curve * noise / 2)
+        else:
+            slot = _pick([branch.slot for branch in branches], picks)
+            log_guess = _pick([branch.log_guess for branch in branches], picks)
+            self.log_credit = outlook.log_mixture(slot, view @ self.state) + log_guess
         return log_gain
 
     def _counter_branches(
         self,
-        logic: Automaton,
+        logic: Counting,
+        outlook: Outlook,
         step: int,
         order: Ints,
         output: tuple[Floats, Floats],
         view: tuple[Floats, Floats],
     ) -> list[_Branch]:
         """Return the branches for a quiet sample, and for exceeding at either end of the line."""
-        branches = []
+        branches, far = [], np.full(self.count, FAR)
         for exceeds in (False, True):
-            memory = logic.table[:, int(exceeds)].take(self.memory)
-            alarmed = memory == ALARM
+            memory, alarmed, states, log_price = self._follow(logic, step, exceeds)
             if alarmed.all():
                 continue
-            (sample, S), (seen, push) = output, view
-            target, across = self.ahead.moves.class_of.take(memory), None
-            log_weight = np.where(alarmed, -np.inf, 0.0)
-            if len(S) > 1:
-                across, log_ratio = self._across(step, order, target, output, view, not exceeds)
-                sample, seen = sample + S[:, :-1] @ across, seen + push[:, :-1] @ across
-                log_weight += log_ratio
-            twist = self._twist(step, target, seen, push[:, -1])
-            lower, upper = chord(logic.region, sample, S[:, -1])
-            far = np.full(self.count, FAR)
-            for low, high in [(-far, lower), (upper, far)] if exceeds else [(lower, upper)]:
-                branches.append(self._branch(low, high, twist, memory, across, log_weight))
+            for slot in outlook.slots(self.ahead.moves.class_of.take(states, mode="clip")):
+                (sample, S), (seen, push) = output, view
+                across, log_weight = None, np.where(alarmed, -np.inf, log_price)
+                if len(S) > 1:
+                    across, log_ratio = self._across(
+                        outlook, step, order, slot, output, view, not exceeds
+                    )
+                    sample, seen = sample + S[:, :-1] @ across, seen + push[:, :-1] @ across
+                    log_weight += log_ratio
+                twist = outlook.twist(slot, seen, push[:, -1])
+                lower, upper = chord(logic.region, sample, S[:, -1])
+                pieces = [(-far, lower), (upper, far)] if exceeds else [(lower, upper)]
+                guesses = outlook.log_passages(slot, seen, push[:, -1], twist, pieces)
+                for (low, high), guess in zip(pieces, guesses, strict=True):
+                    branch = self._branch(low, high, twist, slot, log_weight + guess)
+                    branches.append(branch._replace(memory=memory, across=across, log_guess=guess))
         return branches
 
-    def _twist(self, step: int, target: Ints, seen: Floats, push: Floats) -> _Twist:
-        level, slope, precision = self._curves(step)
-        force = self._force(step, target, seen)
-        if len(level) == 1:
-            value = level + np.einsum("im,im->m", slope.T + force, seen) / 2
-            return _Twist(value, push @ force, np.full(self.count, push @ precision[0] @ push))
-        value = np.einsum("im,im->m", slope.T.take(target, axis=1) + force, seen) / 2
-        return _Twist(
-            level.take(target) + value, push @ force, (precision @ push @ push).take(target)
-        )
+    def _follow(self, logic: Counting, step: int, exceeds: bool) -> tuple[Any, Bools, Ints, Any]:
+        """Return the next memories, which alarm, the states to look ahead from, and a log-price."""
+        if isinstance(logic, SlidingCount):
+            return self.ahead.tariff.follow(logic, self.memory, step, exceeds)
+        states = logic.table[:, int(exceeds)].take(self.memory)
+        memory = np.maximum(states, 0)
+        return memory, states == ALARM, memory, 0.0
 
-    def _curves(self, step: int) -> tuple[Floats, Floats, Floats]:
-        """Return the look-ahead after a sample, for each class or each pattern of positive sums."""
-        ahead = self.ahead
-        level, slope, precision = (x[step + 1] for x in (ahead.level, ahead.slope, ahead.precision))
-        if not isinstance(self.logic, ReflectedSum):
-            return level, slope, precision
-        kept = np.ones((len(ahead.moves.source), ahead.model.order))
-        kept[:, -len(self.logic.signs) :] = positive_sums(self.logic)
-        return np.repeat(level, len(kept)), slope * kept, precision * outer(kept)
-
-    def _force(self, step: int, target: Ints, seen: Floats) -> Floats:
-        """Return the gradient of the log look-ahead at the states `seen`."""
-        _, slope, precision = self._curves(step)
-        if len(slope) == 1:
-            return slope.T - precision[0] @ seen
-        pull = np.einsum("ijm,jm->im", precision.T.take(target, axis=2), seen)
-        return slope.T.take(target, axis=1) - pull
+    def _ranks(self) -> Ints | int:
+        """Return a number for each particle that is the same for much the same memory."""
+        if isinstance(self.logic, SlidingCount):
+            return self.logic.totals(self.memory.T)
+        return self.memory if self.ahead.moves.classes > 1 else 0
 
     def _branch(
         self,
         lower: Floats,
         upper: Floats,
-        twist: _Twist,
-        memory: Ints,
-        across: Floats | None = None,
+        twist: Twist,
+        slot: Ints,
         log_weight: Floats | float = 0.0,
     ) -> _Branch:
         root = np.sqrt(1 + twist.curve)
         centre = twist.slope / root
         low, high = lower * root - centre, upper * root - centre
         log_total = twist.level - self.log_credit + centre**2 / 2 - np.log(root) + log_weight
-        return _Branch(log_total + log_mass_within(low, high), low, high, twist, memory, across)
+        return _Branch(log_total + log_mass_within(low, high), low, high, twist, slot)
 
     def _turn(self, step: int) -> Floats:
         """Return a rotation of the noise whose last axis crosses the region's nearest edge.
@@ -205,17 +201,18 @@ class _Swarm:
 
     def _across(
         self,
+        outlook: Outlook,
         step: int,
         order: Ints,
-        target: Ints,
+        slot: Ints,
         output: tuple[Floats, Floats],
         view: tuple[Floats, Floats],
         quiet: bool,
     ) -> tuple[Floats, Floats]:
         """Draw the noise across the line, and return it with its log likelihood ratio."""
         ahead, (sample, S), (seen, push) = self.ahead, output, view
-        force = push.T @ self._force(step, target, seen)
-        precision = np.eye(len(S)) + push.T @ ahead.precision[step + 1] @ push
+        force = push.T @ outlook.force(slot, seen)
+        precision = np.eye(len(S)) + push.T @ outlook.precision @ push
         if quiet:
             pull = S.T @ ahead.stiffness[step]
             force += (S.T @ ahead.force[step] + pull @ ahead.centre[step])[:, None] - pull @ sample
@@ -230,17 +227,12 @@ class _Swarm:
             across = cov[0, :-1] @ force + root[0] @ draws
         else:
             maps = np.concatenate([cov[:, :-1], root], axis=2).transpose(1, 2, 0)
-            across = np.einsum("ijm,jm->im", maps.take(target, axis=2), np.vstack([force, draws]))
-        log_volume = np.linalg.slogdet(root)[1].take(target)
+            across = np.einsum("ijm,jm->im", maps.take(slot, axis=2), np.vstack([force, draws]))
+        log_volume = np.linalg.slogdet(root)[1].take(slot)
         return across, log_volume + np.einsum("im,im->m", draws - across, draws + across) / 2
 
-    def _sorted(self, seen: Floats, sums: Floats | None) -> Ints:
-        """Order each population so that neighbours have much the same future."""
-        key = seen[0] if len(seen) else np.zeros(self.count)
-        if sums is not None:
-            key = self.log_credit
-        elif self.ahead.moves.classes > 1:
-            key = key + 1000.0 * self.memory
+    def _sorted(self, key: Floats) -> Ints:
+        """Order each population by a key under which neighbours have much the same future."""
         return np.argsort(key.reshape(self.shape), axis=1) + self.offsets
 
     def _resample(self, log_weights: list[Floats], order: Ints) -> tuple[Floats, Ints]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..linear import compressed, triangular
 from ..logic import Logic, ReflectedSum
 from ..process import GaussianProcess
@@ -89,6 +89,32 @@ class Sketch(NamedTuple):
     @property
     def order(self) -> int:
         return self.gain.shape[2]
+
+    def blurs(self) -> list[float]:
+        """Return the falling shares of variance by which a fit's first sweeps blur the limits.
+
+        A smooth process that met a sharp limit unprepared would be thrown far off.
+        """
+        tested = self.tested[-1]
+        fresh = np.diagonal(self.noise[-1]).dot(tested > 0) / (tested.sum() + 1e-300)
+        return [share for share in (1e-1, 1e-2, 1e-3, 1e-4) if share > 3 * fresh]
+
+    def across(
+        self, times: Ints | int, mean: Floats, cov: Floats, blur: float
+    ) -> tuple[Floats, Floats]:
+        """Return the moments of ``(u, u+, r)`` from those of ``u``.
+
+        `blur` softens the limits, by noise of that share of the tested variances.
+        """
+        order, rest = self.order, self.gain.shape[1]
+        spread = np.zeros((*mean.shape[:-1], order + rest, order))
+        spread[..., :order, :], spread[..., order:, :] = np.eye(order), self.gain[times]
+        mean, cov = (spread @ mean[..., None])[..., 0], spread @ cov @ spread.mT
+        mean[..., order:] += self.offset[times]
+        cov[..., order:, order:] += self.noise[times] + blur * self.tested[times, None] * np.eye(
+            rest
+        )
+        return mean, cov
 
 
 def sketch(paths: Paths, logic: Logic, most_states: int) -> Sketch:

@@ -1,30 +1,38 @@
 """Counters that can be dodged in ways that exclude each other.
 
 A sinusoid slips under the limits more often if the noise stays low, and also if it stays high. A
-look-ahead steers every particle one way, so the others go unseen and the spread shows nothing.
+single Gaussian steers every particle one way, so the others go unseen and the spread shows nothing.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
 from ..linear import Linear
-from ..logic import Automaton, Ball, Logic
-from .lookahead import OTHER_STYLES, fit_lookahead, flat_lookahead
-from .particles import Problem, log_survivals
+from ..logic import Automaton, Ball, Logic, ReflectedSum
+from .lookahead import flat_lookahead
+from .mixture import fit_mixture
+from .particles import Problem, trial
 from .paths import Paths
 
-# Allowances on the log of the upper limit, for the ways that every fit passes over. A rule that
-# a quiet sample resets has lost under 1 %. One that adds up its quiet samples has lost 20 %.
-_RESETTING, _ADDING = 0.01, float(np.log(2))
 _CONFLICT = -0.25
 _MOST_SAMPLES = 400
 _TRIAL = 16, 128
-_AGREEMENT = 0.2
+# Where the log-survival never falls further than this within the memory, a state that unsteered
+# particles overlook cannot gain enough to matter.
+_GENTLE = 5.0
+# Gaussians for each class. A fit that is in doubt is followed by one with the next number.
+_WAYS = 6, 12, 24
+# The work that the second of them needs for each class and sample, if many ways compete.
+_LINKS_PER_CELL = 2000
+_LINKS_PER_WORK, _LEAST_LINKS = 1 / 40, 1e6
+# A fit is in doubt if its own log-survival is this far off, or it lacked room for this much mass.
+_SURPRISE, _MOST_CROWDED_OUT = 2.0, 0.01
 
 
 def dodges_conflict(paths: Paths, logic: Logic) -> bool:
     """Tell whether noise that hides the mean at one sample would expose it at another."""
-    if not isinstance(logic, Automaton) or logic.is_immediate or not len(paths.A):
+    if isinstance(logic, ReflectedSum) or logic.is_immediate or not len(paths.A):
         return False
     region, mean = logic.region, paths.mean
     times = np.flatnonzero(region.exceeds(mean))[-_MOST_SAMPLES:]
@@ -43,27 +51,50 @@ def dodges_conflict(paths: Paths, logic: Logic) -> bool:
     return bool((rows @ rows.T).min() < _CONFLICT)
 
 
-def best_of_rivals(problem: Problem, seeds: np.random.SeedSequence) -> tuple[Problem, float]:
-    """Return the best way to steer, if any is needed, and the allowance for what it may lose."""
-    paths, logic, _ = problem
+def best_of_rivals(
+    problem: Problem, memory: int, seeds: np.random.SeedSequence, work: float
+) -> tuple[Problem, bool]:
+    """Return the best way to steer, and whether it can be trusted to find every way to miss.
 
-    def trial(candidate: Problem) -> Floats:
-        rng = np.random.default_rng(seeds.spawn(1)[0])
-        return np.maximum(log_survivals(candidate, _TRIAL, rng)[:, -1], -1e100)
-
+    A state stops mattering after about `memory` samples.
+    """
+    paths, logic, single = problem
     unsteered = Problem(paths, logic, flat_lookahead(paths, logic))
-    logs = trial(unsteered)
-    scatter = logs.std() if logs.mean() > -1e99 else np.inf
-    if scatter < 0.3:
-        return unsteered, 0.0
-    others = (fit_lookahead(paths, logic, style=style)[0] for style in OTHER_STYLES)
-    fits = [problem, *(Problem(paths, logic, ahead) for ahead in others)]
-    # The mean logarithm falls with the variance, and with any way that a fit passes over.
-    means = np.array([trial(fit).mean() for fit in fits])
-    best, agreed = fits[int(np.argmax(means))], np.ptp(means) < _AGREEMENT + len(paths) / 1000
-    assert isinstance(logic, Automaton)
-    if agreed and not logic.table[:, 0].any():
-        return best, _RESETTING
-    if scatter < 1.5 and logs.mean() > means.max() - 1.5:
-        return unsteered, 0.0
-    return best, _ADDING if agreed else np.inf
+    curve = np.r_[0.0, trial(unsteered, _TRIAL, seeds).mean(axis=0)]
+    span = min(2 * memory, len(paths))
+    if np.max(curve[:-span] - curve[span:]) < _GENTLE:
+        return unsteered, True
+
+    if not isinstance(logic, Automaton):
+        return problem, False
+    others = [_Tried.of(problem, seeds)]
+    work = max(work * _LINKS_PER_WORK, _LEAST_LINKS)
+    roomy = len(paths) * single.moves.classes * _LINKS_PER_CELL < work
+    for ways in _WAYS[roomy:][:2]:
+        fits, work = fit_mixture(paths, logic, single, ways, work)
+        if not fits:
+            break
+        tried = [_Tried.of(Problem(paths, logic, fit.ahead), seeds) for fit in fits]
+        fit, best = max(zip(fits, tried, strict=True), key=lambda pair: pair[1].merit)
+        others += tried
+        # No estimate is too high for long, so one that stands above the best shows a lost way.
+        beaten = any(other.least > best.most for other in others)
+        foreseen = abs(fit.log_survival - best.merit) < _SURPRISE + len(paths) / 20
+        if foreseen and not beaten and fit.crowded_out < _MOST_CROWDED_OUT:
+            return best.problem, True
+    return max(others, key=lambda other: other.merit).problem, False
+
+
+class _Tried(NamedTuple):
+    """A problem's mean log-estimate in a trial, which falls with its variance and with any loss."""
+
+    problem: Problem
+    merit: float
+    least: float
+    most: float
+
+    @staticmethod
+    def of(problem: Problem, seeds: np.random.SeedSequence) -> "_Tried":
+        logs = trial(problem, _TRIAL, seeds)[:, -1]
+        mean, error = logs.mean(), 5 * logs.std() / np.sqrt(len(logs))
+        return _Tried(problem, mean, mean - error, mean + error + logs.var())

@@ -9,7 +9,8 @@ from ..logic import Automaton, Box
 from .blocks import in_blocks
 from .estimate import cost_of
 from .lookahead import OTHER_STYLES, Lookahead, fit_lookahead, flat_lookahead
-from .particles import Problem, log_survivals
+from .particles import Problem, trial
+from .sliding import is_guesswork
 
 _TRIAL = 16, 64
 _BLOCKS = 8, 32
@@ -22,19 +23,18 @@ _BLOCK_HANDICAP = 2.0
 def tuned(problem: Problem, seeds: np.random.SeedSequence) -> Problem:
     """Return the problem with the look-ahead, and in the blocks, that promise the least work."""
 
-    def trial(candidate: Problem) -> Floats:
-        rng = np.random.default_rng(seeds.spawn(1)[0])
-        return np.maximum(log_survivals(candidate, _TRIAL, rng)[:, -1], -1e100)
+    def last(candidate: Problem) -> Floats:
+        return trial(candidate, _TRIAL, seeds)[:, -1]
 
-    logs = trial(problem)
+    logs = last(problem)
     if logs.mean() < -1500 and logs.std() < 100:
         return problem  # The answer underflows, and its logarithm is accurate already.
     if len(problem.ahead.moves.source) > 1 or not problem.ahead.slope.any():
-        return _best_style(problem, logs, trial)
-    return _best_blocks(problem, logs, trial)
+        return _best_style(problem, logs, last)
+    return _best_blocks(problem, logs, last)
 
 
-def _best_style(problem: Problem, logs: Floats, trial: Callable[[Problem], Floats]) -> Problem:
+def _best_style(problem: Problem, logs: Floats, last: Callable[[Problem], Floats]) -> Problem:
     """Compare mean log-estimates, which fall with the variance and with any mass that is missed."""
     paths, logic, usual = problem
     affordable = len(paths) * usual.moves.classes < 50_000
@@ -49,18 +49,20 @@ def _best_style(problem: Problem, logs: Floats, trial: Callable[[Problem], Float
 
     # A counter's fit can settle on some of the ways to survive and show no sign of it.
     checks = 2 if usual.moves.classes > 1 and affordable else 0
+    if is_guesswork(logic, paths, usual.tariff):
+        checks = len(OTHER_STYLES) + 1
     others = rivals()
     for index in range(len(OTHER_STYLES) + 1):
         if (index >= checks and not is_poor()) or (ahead := next(others, None)) is None:
             break
-        other_logs = trial(Problem(paths, logic, ahead))
+        other_logs = last(Problem(paths, logic, ahead))
         noise = np.hypot(logs.std(), other_logs.std()) / np.sqrt(len(logs))
         if other_logs.mean() > logs.mean() + (0 if is_poor() else 3 * noise):
             problem, logs = Problem(paths, logic, ahead), other_logs
     return problem
 
 
-def _best_blocks(problem: Problem, logs: Floats, trial: Callable[[Problem], Floats]) -> Problem:
+def _best_blocks(problem: Problem, logs: Floats, last: Callable[[Problem], Floats]) -> Problem:
     paths, logic, ahead = problem
     if not (isinstance(logic, Automaton) and isinstance(logic.region, Box)):
         return problem
@@ -70,7 +72,7 @@ def _best_blocks(problem: Problem, logs: Floats, trial: Callable[[Problem], Floa
     for width in _BLOCKS:
         if (length := min(width // len(paths.C), len(paths))) > 1:
             other = in_blocks(paths, logic.region, ahead, length)
-            other_logs = trial(other)
+            other_logs = last(other)
             misses_mass = other_logs.mean() < logs.mean() - logs.std()
             if (work := other_logs.var() * cost_of(other)) < least and not misses_mass:
                 best, least = other, work

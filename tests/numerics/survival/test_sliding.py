@@ -1,0 +1,48 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.stats import binom, norm
+
+import ltifdi as fdi
+from ltifdi.detection.solver import bind
+from ltifdi.numerics import chains, survival
+from ltifdi.numerics.logic import SlidingCount
+from tests.oracles import simulate_outputs, unit_ar1
+
+
+@pytest.mark.parametrize(("pole", "size", "onset"), [(0.0, 4.2, 1), (0.8, 5.0, 1), (0.6, 5.0, 12)])
+def test_rare_miss_without_a_table_matches_the_chain_on_the_table(pole, size, onset):
+    detector = bind(fdi.Residual(unit_ar1(pole)), fdi.MOutOfN(2.5, 5, 10))
+    shift = np.full((16, 1), size)
+    truth = chains.hazard(detector.process, detector.logic, [16], shift=shift, onset=onset)
+    sliding = replace(detector, logic=SlidingCount(detector.logic.region, 5, 10))
+    sampled = survival.final_hazard(sliding.process, sliding.logic, shift, onset, 0.03, 0)
+    _, lower, upper = sampled.survival()
+    assert lower <= truth.survival().value <= upper < min(1.07 * lower, 1e-5)
+
+
+def test_deadline_within_the_window_is_a_binomial_tail():
+    result = fdi.missed_detection(
+        unit_ar1(0.0), fdi.MOutOfN(3.0, 50, 100), fdi.Fault(None, 4.5), steps=80
+    )
+    quiet = norm.cdf(3.0 - 4.5) - norm.cdf(-3.0 - 4.5)
+    assert result.probability == pytest.approx(binom.sf(30, 80, quiet), rel=1e-6, abs=0)
+
+
+def test_window_of_two_words_matches_plain_simulation():
+    sys, steps = unit_ar1(0.5), 110
+    paths = np.array(list(simulate_outputs(sys, 40_000, steps, np.random.default_rng(0))))[..., 0]
+    totals = np.cumsum(np.pad(np.abs(paths + 2.0) > 2.0, ((70, 0), (0, 0))), axis=0)
+    share = np.mean((totals[70:] - totals[:-70]).max(axis=0) < 35)
+    result = fdi.missed_detection(
+        sys, fdi.MOutOfN(2.0, 35, 70), fdi.Fault(None, 2.0), steps=steps, rtol=0.03
+    )
+    slack = 4 * np.sqrt(share / 40_000)
+    assert result.lower - slack < share < result.upper + slack
+    assert result.upper < 1.07 * result.lower
+
+
+def test_fault_too_large_for_any_noise_is_never_missed():
+    rule, fault = fdi.MOutOfN(3.0, 10, 30), fdi.Fault(None, 500.0)
+    assert fdi.missed_detection(unit_ar1(0.5), rule, fault, steps=32).probability == 0
