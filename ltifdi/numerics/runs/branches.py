@@ -122,8 +122,8 @@ class Sphere:
         direction[0] += np.copysign(sizes[0] ** 2 / np.sqrt(precisions[0]), direction[0])
         direction /= np.linalg.norm(direction, axis=0)
         # Slow outputs carry a long run, so their outward step is spread evenly too.
-        outward = mean + np.where(mean.any(axis=0), 0.0, 1.0)
-        outward /= np.abs(outward).max(axis=0)
+        outward = _across(mean, direction)
+        outward[-1] += np.copysign(1e-9, outward[-1])
         outward /= np.linalg.norm(outward, axis=0)
         normals = _across(rng.standard_normal(mean.shape), outward)
         normals += outward * ndtri(lattice(len(paths), rng, np.sqrt(2) - 1).clip(1e-16))

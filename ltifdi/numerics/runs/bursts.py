@@ -8,9 +8,10 @@ from scipy.linalg import hankel
 
 from ..arrays import Floats, Ints
 from .branches import EXCEEDS, Branches, split
+from .coarse import HEIGHTS
 from .forecasts import Forecasts
 from .guides import Levels
-from .outlook import HEIGHTS, Outlook
+from .outlook import Outlook
 from .weights import NOTHING, allotted, lattice, serpentine, systematic
 
 # The fixed work of a sample, in particles.
@@ -130,11 +131,8 @@ class Bursts:
         places = self.outlook.gauge(forecast, cloud.z)
         branches = split(forecast, cloud.z, 0 * cloud.count)
         log_weights = cloud.log_weight + branches.log_probability
-        corners, tables = places.corners(), self.log_needs[row].reshape(2, -1)
-        firsts = cloud.count * self.log_needs.shape[-1]
-        needs = np.sum([tables.take(firsts + nodes, 1) * share for nodes, share in corners], axis=0)
-        again = self.outlook.log_tails[row, 0, 0]
-        over = -np.expm1(sum(again.take(nodes) * share for nodes, share in corners))
+        needs = places.read(self.log_needs[row], cloud.count)
+        over = -np.expm1(places.read(self.outlook.log_tails[row, :1], 0)[0])
         if not sample:
             log_weights[0] = NOTHING
         finished = over * np.exp(log_weights[0])

@@ -12,10 +12,11 @@ from ..logic import Counting, SlidingCount
 from ..process import GaussianProcess
 from . import memory, swings, training
 from .aftermath import Aftermath
+from .coarse import LONGEST_MEMORY, CoarseChain
 from .curves import Curve, Effort, Sampler, Window, estimate, quickest, steady_rate
 from .forecasts import Forecasts, Lookahead
 from .pairs import Pairs
-from .particles import Cloud, Starts, run
+from .particles import Cloud, Plan, Starts, run
 from .paths import Simulator
 from .sliding import SlidingPairs
 from .transients import STARTS, Schedule
@@ -25,6 +26,10 @@ _SAMPLE_WORK = 500e3
 _MOVE_WORK = 280.0
 _START_WORK = 400e3
 _TRIAL_PARTICLES = 2048
+# From either of these on, several samplers are tried.
+_LONG_COUNT = 12
+_LONG_WAIT = 20
+_MOST_SWEEPING = 1_000_000
 
 
 def log_hazards(
@@ -67,16 +72,30 @@ class _Episodes:
 
     def steady(self, process: GaussianProcess, last: int, effort: Effort) -> Sampler | None:
         """Return the sampler for a stationary process, in which all starts are alike."""
-        guided = partial(self._guided, process, last, effort)
-        if not swings.applies(process, self.pairs):
-            return guided()
-        shaped = partial(swings.sampler, process, self.logic, self.pairs, last, effort)
-        if memory.oscillates(process):  # The guides seldom do better here.
-            return quickest([shaped, guided], last, effort, 20 * effort.work)
-        candidates = [shaped, guided] if memory.is_smooth(process) else [guided, shaped]
+        pairs = self.pairs
+        trained = partial(self._guided, process, last, effort, charted=False)
+        long = pairs.shortest >= _LONG_COUNT or pairs.patience >= _LONG_WAIT
+        if not long or pairs.orbit.idle or len(pairs.orbit.states) > 1:
+            return trained()
+        candidates = [trained]
+        if (
+            pairs.varied
+            and last > 2 * (pairs.shortest + pairs.patience)
+            and pairs.sweeping_work <= _MOST_SWEEPING
+        ):
+            candidates.insert(0, partial(trained, charted=True))
+        if not swings.applies(process, pairs):
+            return quickest(candidates, last, effort, effort.work)
+        shaped = partial(swings.sampler, process, self.logic, pairs, last, effort)
+        if memory.oscillates(process):  # The particles seldom do better here.
+            return quickest([shaped, *candidates], last, effort, 20 * effort.work)
+        candidates.insert(0 if memory.is_smooth(process) else 1, shaped)
         return quickest(candidates, last, effort, effort.work)
 
-    def _guided(self, process: GaussianProcess, last: int, effort: Effort) -> Sampler | None:
+    def _guided(
+        self, process: GaussianProcess, last: int, effort: Effort, *, charted: bool
+    ) -> Sampler | None:
+        """Return the sampler of particles, steered by regressions or if `charted` by a chain."""
         orbit = self.pairs.orbit
         places = np.arange(orbit.loop, len(orbit.states))
         cloud = Cloud(
@@ -86,7 +105,10 @@ class _Episodes:
             np.full(orbit.period, -np.log(orbit.period)),
             self.pairs.blank_history(orbit.period),
         )
-        lookahead = Lookahead(process, self.logic.region, self.pairs.shortest)
+        reach = memory.of_exceedance(process, self.logic.region, 1e-3)[1] if charted else 0
+        if reach > LONGEST_MEMORY:
+            return None
+        lookahead = Lookahead(process, self.logic.region, max(self.pairs.shortest, reach // 2))
         starts = Starts(cloud, Forecasts(lookahead, process.start_factor[None]), np.array([last]))
 
         def window(duration: int, log_rate: float) -> Window:
@@ -94,7 +116,14 @@ class _Episodes:
                 process, duration, log_rate, last, effort.negligible, orbit.period
             )
 
-        return self._sampler(process, lambda _: starts, window, effort, repeated=True)
+        plan = None
+        if charted:
+            rng = effort.generator()
+            chain = CoarseChain.of(starts.forecasts, reach, self.pairs.shortest, rng)
+            plan = training.chart(
+                self.pairs, starts, chain, longest=min(self.longest, last), rng=rng
+            )
+        return self._sampler(process, lambda _: starts, window, effort, plan, repeated=True)
 
     def transient(self, schedule: Schedule, effort: Effort) -> Sampler | None:
         """Return the sampler for the means over a schedule's cells."""
@@ -109,6 +138,7 @@ class _Episodes:
         starts: Callable[[np.random.Generator], Starts],
         window_for: Callable[[int, float], Window],
         effort: Effort,
+        plan: Plan | None = None,
         *,
         repeated: bool,
     ) -> Sampler | None:
@@ -116,7 +146,7 @@ class _Episodes:
         first = starts(rng)
         left = int(first.left.max())
         longest = min(self.longest, left)
-        plan = training.train(
+        plan = plan or training.train(
             self.pairs, first, repeated=repeated, longest=longest, work=effort.work / 2, rng=rng
         )
         trial = run(plan, first, _TRIAL_PARTICLES, longest, rng)

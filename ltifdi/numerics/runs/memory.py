@@ -4,8 +4,11 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from ..arrays import Floats
+from ..logic import Region
 from ..process import GaussianProcess
+from .branches import split
 from .curves import Window
+from .forecasts import Forecasts, Lookahead
 
 LONGEST = 2**21
 
@@ -48,6 +51,14 @@ def dependence(process: GaussianProcess, run: int, log_rate: float, negligible: 
         if (gap := _last(excess > negligible)) < lags / 2:
             return gap
     return LONGEST
+
+
+def of_exceedance(process: GaussianProcess, region: Region, negligible: float) -> tuple[float, int]:
+    """Return the rough log probability of a steady exceedance, and the gap that forgets one."""
+    first = Forecasts(Lookahead(process, region, 1), process.start_factor[None])[0]
+    branches = split(first, np.zeros((process.states, 1)), np.zeros(1, dtype=int))
+    log_chance = float(branches.log_probability[1, 0])
+    return log_chance, dependence(process, 1, log_chance, negligible)
 
 
 def transient(process: GaussianProcess, run: int, log_rate: float, negligible: float) -> int:

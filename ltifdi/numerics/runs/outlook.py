@@ -1,83 +1,16 @@
-"""A rough law of the exceedances still to come, for steering bursts. Its errors never bias.
-
-A state is reduced to a place on a grid: how many exceedances it leads one to expect, and how late.
-Places are treated as a Markov chain, whose moves are those of typical states near each node.
-"""
+"""What a coarse chain expects: the exceedances to come, and the worth of an episode."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermegauss
-from scipy.sparse import csr_array
-from scipy.special import ndtr
 
 from ..arrays import Floats, Ints
-from .branches import split
+from .coarse import CoarseChain, Gauge
 from .forecasts import Forecast
-from .guides import risks
-from .memory import oscillates
-from .weights import log_sum
+from .pairs import Pairs
+from .weights import NOTHING
 
-HEIGHTS = 32
-_DELAYS = 6
-_FINE = 3
-_PARENTS = 24
-_FLOOR = -650.0
 _LONGEST = 4000
-
-
-class Places(NamedTuple):
-    """Fractional coordinates on a grid of `HEIGHTS` by `delays` nodes, stored height by height."""
-
-    height: Floats
-    delay: Floats
-    delays: int
-
-    def corners(self) -> list[tuple[Ints, Floats]]:
-        """Return the nodes around each place, with the weights that interpolate between them."""
-        height = self.height.astype(np.intp)
-        up, node = self.height - height, height * self.delays
-        sides = [(node, 1 - up), (node + self.delays, up)]
-        if self.delays == 1:
-            return sides
-        delay = self.delay.astype(np.intp)
-        late = self.delay - delay
-        return [(n + delay + k, w * x) for n, w in sides for k, x in enumerate((1 - late, late))]
-
-
-@dataclass(frozen=True)
-class Gauge:
-    """Places states by the exceedances expected at `lags`.
-
-    Heights span `heights`. At each, the delays span the two entries of a row of `ranges`.
-    """
-
-    lags: Ints
-    heights: Floats
-    ranges: Floats
-    delays: int
-
-    @staticmethod
-    def of(forecast: Forecast, lags: Ints, z: Floats, count: int) -> "Gauge":
-        """Fit the grid to the states `z`."""
-        height, delay = _readings(forecast, lags, z)
-        low = np.quantile(height, 0.01)
-        high = min(height.max(), _stretched(np.array(1.5 * count + 2)))
-        heights = np.linspace(low, max(high, low + 1e-3), HEIGHTS)
-        near = np.argpartition(np.abs(height - heights[:, None]), 200, axis=1)[:, :200]
-        ranges = np.quantile(delay[near], [0.01, 0.99], axis=1).T + np.array([-0.05, 0.05])
-        return Gauge(lags, heights, ranges, _DELAYS if len(z) > 1 else 1)
-
-    def __call__(self, forecast: Forecast, z: Floats) -> Places:
-        height, delay = _readings(forecast, self.lags, z)
-        low, high = (np.interp(height, self.heights, x) for x in self.ranges.T)
-        height = (height - self.heights[0]) / (self.heights[1] - self.heights[0])
-        return self.within(height, (delay - low) / (high - low) * (self.delays - 1))
-
-    def within(self, height: Floats, delay: Floats) -> Places:
-        latest = max(self.delays - 1.001, 0)
-        return Places(height.clip(0, HEIGHTS - 1.001), delay.clip(0, latest), self.delays)
 
 
 @dataclass(frozen=True)
@@ -92,105 +25,48 @@ class Outlook:
     log_tails: Floats
 
     @staticmethod
-    def of(
-        forecast: Forecast, memory: int, count: int, samples: int, rng: np.random.Generator
-    ) -> "Outlook":
-        """Look `samples` ahead for up to `count` exceedances, given the settled `forecast`."""
-        # Sparse lags would see an oscillation at random phases.
-        near, number = (40, 80) if oscillates(forecast.lookahead.process) else (4, 24)
-        lags = np.unique(np.round(np.geomspace(near, memory + near + 1, number)).astype(int)) - near
-        z = _typical_states(forecast, lags, rng)
-        gauge = Gauge.of(forecast, lags, z, count)
+    def of(chain: CoarseChain, count: int, samples: int) -> "Outlook":
+        """Look `samples` ahead for up to `count` exceedances."""
         horizons = np.unique(np.round(np.geomspace(1, min(samples, _LONGEST), 120)).astype(int)) - 1
-        log_odds, moves = _moves(forecast, gauge, z, rng)
-        return Outlook(gauge, horizons, _tails(log_odds, moves, gauge, count, horizons))
+        tails, kept = np.zeros((chain.odds.shape[1], count + 1)), []
+        for horizon in range(horizons[-1] + 1):
+            given = chain.given(tails)
+            if horizon in horizons:
+                kept.append(np.log(given.mT).astype(np.float32, order="C"))
+            exceeding = np.column_stack([np.ones(len(tails)), given[1, :, :-1]])
+            tails = chain.odds[0] * given[0] + chain.odds[1] * exceeding
+        return Outlook(chain.gauge, horizons, np.array(kept))
 
     def row(self, horizon: int) -> int:
         return int(np.searchsorted(self.horizons, horizon, side="right")) - 1
 
 
-def _readings(forecast: Forecast, lags: Ints, z: Floats) -> tuple[Floats, Floats]:
-    """Return the stretched number of exceedances expected, and the log of their mean lag."""
-    margins = forecast.margins(z, np.zeros(0, dtype=int), lags)
-    spans = np.gradient(lags)
-    moments = np.array([spans, spans * (1 + lags)], np.float32)
-    expected, lagged = moments @ np.exp(-np.minimum(risks(margins), 80))
-    return _stretched(expected), np.log(lagged / expected)
+@dataclass(frozen=True)
+class Prospects:
+    """``log_worth[exceeds, pair, node]`` is the log worth of an episode, given its next sample."""
 
+    gauge: Gauge
+    log_worth: Floats
 
-def _stretched(expected: Floats) -> Floats:
-    """Give most of the scale to states within a burst."""
-    return 0.35 * np.log(expected, dtype=float) + 3 * np.log1p(expected)
+    @staticmethod
+    def of(chain: CoarseChain, pairs: Pairs, floor: float, longest: int) -> "Prospects":
+        """Sweep until episodes of `longest` samples are covered, or longer ones add nothing."""
+        finished = np.flatnonzero(pairs.sign)
+        ending = np.where(pairs.reserve[finished] > 1, 1.0, floor + (1 - floor) * chain.odds[0])
+        # What a pair is worth to those that reach it: by pair, branch and node.
+        reached = np.zeros((len(pairs.table), *chain.odds.shape[:2]))
+        reached[finished] = chain.given(ending).transpose(2, 0, 1)
+        growth = 1 + 3e-4 * max(pairs.patience / pairs.shortest, 1)
+        for _ in range(longest):
+            earlier = reached[1, 1].copy()
+            for layer in pairs.layers:
+                worth = np.sum(chain.odds.mT * reached[pairs.table[layer].T, [[0], [1]]], axis=0)
+                reached[layer] = chain.given(worth.T).transpose(2, 0, 1)
+            if earlier.max() > 1e-250 and np.all(reached[1, 1] < growth * earlier):
+                break
+        with np.errstate(divide="ignore"):
+            log_worth = np.maximum(np.log(reached[pairs.table.T, [[0], [1]]]), NOTHING)
+        return Prospects(chain.gauge, log_worth.astype(np.float32, order="C"))
 
-
-def _typical_states(forecast: Forecast, lags: Ints, rng: np.random.Generator) -> Floats:
-    """Return steady states, pushed toward peaks of all heights that are near or just past."""
-    process, paths = forecast.lookahead.process, 12_000
-    far = forecast.margins(np.zeros((process.states, 1)), np.zeros(0, dtype=int), lags[-1:])
-    rows = forecast.lookahead.rows[lags] @ process.start_factor
-    sizes = np.sum(rows**2, axis=2).ravel() + 1e-300
-    directions = rows.reshape(len(sizes), -1) / np.sqrt(sizes)[:, None]
-    shares = (sizes.reshape(len(lags), -1) / sizes.reshape(len(lags), -1).max(axis=0)).ravel()
-    chosen = rng.choice(len(sizes), paths, p=shares / shares.sum())
-    pushed = directions[chosen].T * (abs(far.item()) + 6) * rng.uniform(-1, 1, paths)
-    z = process.start_factor @ (rng.standard_normal(pushed.shape) + pushed)
-    ages = rng.choice(lags, paths, p=shares.reshape(len(lags), -1).sum(axis=1) / shares.sum())
-    for age in lags:
-        some = np.flatnonzero(ages[: paths // 2] == age)
-        z[:, some] = np.linalg.matrix_power(process.A, age) @ z[:, some]
-    return z
-
-
-def _moves(
-    forecast: Forecast, gauge: Gauge, z: Floats, rng: np.random.Generator
-) -> tuple[Floats, csr_array]:
-    """Return each node's log odds of both branches, and its moves in each to a finer grid."""
-    height, delay = np.divmod(np.arange(HEIGHTS * gauge.delays), gauge.delays)
-    typical = gauge(forecast, z)
-    gaps = (typical.height - height[:, None]) ** 2 + (typical.delay - delay[:, None]) ** 2
-    points, weights = hermegauss(9)
-    parents = np.argpartition(gaps, _PARENTS, axis=1)[:, :_PARENTS].repeat(len(points))
-    nodes = np.arange(len(height)).repeat(_PARENTS * len(points))
-    level, weights = (np.resize(x, len(nodes)) for x in (ndtr(points), weights))
-    branches = split(forecast, z, np.zeros(z.shape[1], dtype=int))
-    log_odds = np.array([branches.log_probability[0], log_sum(branches.log_probability[1:], 0)])
-    log_odds = np.maximum(log_odds - log_sum(log_odds, 0), -100.0)[:, parents]
-    expected = np.minimum(_readings(forecast, gauge.lags, z)[0] / 0.35, 0.0)[parents]
-    totals, entries = [], []
-    for branch in (0, 1):
-        innovations = branches.draw(branch, parents, level, rng)[0]
-        children = gauge(forecast, forecast.advance(z[:, parents], parents, innovations))
-        # A smooth residual takes its unlikely branch only by a wild jump, which would mislead.
-        sane = log_odds[branch] > expected - 14
-        # Children move from the node as they do from their parent.
-        moved = gauge.within(
-            height[nodes] + sane * (children.height - typical.height[parents]),
-            delay[nodes] + sane * (children.delay - typical.delay[parents]),
-        )
-        mass = np.exp(log_odds[branch]) * weights
-        totals.append(np.bincount(nodes, mass))
-        fine = Places(_FINE * moved.height, _FINE * moved.delay, _FINE * (gauge.delays - 1) + 1)
-        for target, share in fine.corners():
-            entries.append((share * mass / totals[-1][nodes], nodes + branch * len(height), target))
-    data, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    shape = 2 * len(height), (_FINE * (HEIGHTS - 1) + 1) * fine.delays
-    return np.log(totals / np.sum(totals, axis=0)), csr_array((data, (rows, columns)), shape=shape)
-
-
-def _tails(log_odds: Floats, moves: csr_array, gauge: Gauge, count: int, horizons: Ints) -> Floats:
-    """Run the chain backward. Interpolating logarithms adds no spread to a slow residual."""
-    fine = np.divmod(np.arange(moves.shape[1]), _FINE * (gauge.delays - 1) + 1)
-    nodes, shares = map(
-        np.array, zip(*gauge.within(*np.divide(fine, _FINE)).corners(), strict=True)
-    )
-    points = np.resize(np.arange(moves.shape[1]), nodes.size)
-    refine = csr_array((shares.ravel(), (points, nodes.ravel())))
-    odds = np.exp(log_odds)[..., None]
-    tails, kept = np.full((log_odds.shape[1], count + 1), _FLOOR), []
-    for horizon in range(horizons[-1] + 1):
-        given = (moves @ np.exp(refine @ tails)).reshape(2, *tails.shape).clip(max=1.0)
-        if horizon == horizons[len(kept)]:
-            kept.append(np.log(given.mT).astype(np.float32, order="C"))
-        exceeding = np.column_stack([np.ones(len(tails)), given[1, :, :-1]])
-        tails = np.maximum(np.log(odds[0] * given[0] + odds[1] * exceeding), _FLOOR)
-    return np.array(kept)
+    def __call__(self, forecast: Forecast, z: Floats, pair: Ints) -> Floats:
+        return self.gauge(forecast, z).read(self.log_worth, pair)

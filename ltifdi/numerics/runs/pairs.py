@@ -93,8 +93,30 @@ class Pairs:
     @cached_property
     def patience(self) -> float:
         """The idle samples that end any episode, which may be infinitely many."""
+        return float(self._idle_distance.max())
+
+    @cached_property
+    def layers(self) -> list[Ints]:
+        """The unfinished states, in groups to be updated in turn when their worth is sought.
+
+        A sweep goes back by one sample, or by one exceedance where those lie far apart.
+        """
+        going = np.flatnonzero(self._idle_distance)
+        if self.patience < 5 * self.shortest:
+            return [going]
+        return [
+            np.flatnonzero(self._idle_distance == x) for x in np.unique(self._idle_distance[going])
+        ]
+
+    @property
+    def sweeping_work(self) -> int:
+        """Roughly the updates of a state that finding the worth takes."""
+        return 3 * self.shortest * (len(self.table) + 4 * len(self.layers))
+
+    @cached_property
+    def _idle_distance(self) -> Floats:
         ended = (self.sign != 0) | (np.arange(len(self.table)) == MERGED)
-        return float(distances(self.table[:, [self.orbit.idle] * 2], ended).max())
+        return distances(self.table[:, [self.orbit.idle] * 2], ended)
 
     def blank_history(self, particles: int) -> Words:
         """Return words for the samples that the state forgets: none, as it holds all."""

@@ -11,6 +11,7 @@ from ..logic import WORD, Words
 from .branches import EXCEEDS, Branches, split
 from .forecasts import Forecasts
 from .guides import Features, Guide, margin_features, state_features
+from .outlook import Prospects
 from .pairs import Pairs
 from .weights import NOTHING, allotted, lattice, log_sum, serpentine, systematic
 
@@ -51,7 +52,8 @@ class Plan:
     """A guide for each sample (the last one holds), and the rough worth of pairs and endings.
 
     `log_chances` is that of `Pairs`. A finished episode is worth at least `floor` of one whose
-    other copy never alarms. If `repeated`, it counts once for each sample left.
+    other copy never alarms. If `repeated`, it counts once for each sample left. `prospects`
+    replace both the chances and the guides' regressions.
     """
 
     pairs: Pairs
@@ -59,6 +61,7 @@ class Plan:
     log_chances: Floats
     floor: float = 1.0
     guides: Sequence[Guide] = (Guide(),)
+    prospects: Prospects | None = None
 
     def guide(self, sample: int) -> Guide:
         return self.guides[min(sample, len(self.guides) - 1)]
@@ -104,6 +107,9 @@ class Step:
 
     def log_worth(self, cloud: Cloud, branches: Branches, guide: Guide) -> Floats:
         """Return the guide's log of what each branch adds to the estimate, per unit weight."""
+        if prospects := self.plan.prospects:
+            worth = prospects(self.starts.forecasts[self.sample], cloud.z, cloud.pair)[EXCEEDS]
+            return worth + branches.log_probability
         worth = self.prior(cloud)
         if guide.regression:
             worth = worth + guide.regression(self.features(cloud, guide.regression.lags))

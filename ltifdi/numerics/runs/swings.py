@@ -12,7 +12,6 @@ from .mixtures import Mixture, Modes
 from .pairs import Pairs
 from .paths import count_scanner
 
-_LEAST_COUNT = 12
 _LONGEST_EPISODE = 800
 _LONGEST_WINDOW = 2000
 _PATHS = 4096
@@ -23,8 +22,7 @@ def applies(process: GaussianProcess, pairs: Pairs) -> bool:
 
     A rule that waits long for more exceedances can also alarm on separate bursts.
     """
-    plain = process.outputs == 1 and pairs.orbit.idle == 0 and len(pairs.orbit.states) == 1
-    return plain and max(_LEAST_COUNT, pairs.patience / 2) <= pairs.shortest <= _LONGEST_EPISODE
+    return process.outputs == 1 and pairs.patience / 2 <= pairs.shortest <= _LONGEST_EPISODE
 
 
 def sampler(

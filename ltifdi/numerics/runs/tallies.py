@@ -14,15 +14,14 @@ from ..logic import Automaton, Counting
 from ..process import GaussianProcess
 from ..replicates import half_width, replicate
 from . import memory
-from .branches import split
 from .bursts import OVERHEAD, Bursts
+from .coarse import LONGEST_MEMORY, CoarseChain
 from .curves import Effort, batch_error, log_limits
 from .forecasts import Forecasts, Lookahead
 from .outlook import Outlook
 from .pairs import earliest_alarm
 
 _LARGEST_COUNT = 500
-_LONGEST = 20_000
 _LONGEST_WHOLE = 4000
 _GROUPS = 32
 _TRIAL = 2048
@@ -74,36 +73,34 @@ def _planned(
 ) -> tuple[Bursts, float] | None:
     """Fix the samples to follow and the worth of each count, and return the work of a particle."""
     rng, last, limit = effort.generator(), int(steps[-1]), int(earliest_alarm(logic))
-    first = Forecasts(Lookahead(process, logic.region, 1), process.start_factor[None])[0]
-    log_chance = split(first, np.zeros((process.states, 1)), np.zeros(1, int)).log_probability[1, 0]
-    gap = memory.dependence(process, 1, log_chance, effort.negligible / limit)
-    if min(gap, last) > _LONGEST or log_chance < -70:
+    log_chance, gap = memory.of_exceedance(process, logic.region, effort.negligible / limit)
+    if (reach := min(gap, last)) > LONGEST_MEMORY or log_chance < -70:
         return None
-    reach = min(gap, last)
     forecasts = Forecasts(Lookahead(process, logic.region, reach // 2), process.start_factor[None])
+    chain = CoarseChain.of(forecasts, reach, limit, rng)
     # Dividing the series magnifies their noise if other bursts crowd the samples followed.
     room = 1 / np.sqrt(np.exp(log_chance) * limit / last)
     samples = min(int(np.clip(room, 2 * gap, 2 * gap + min(2 * limit, 4 * gap))) + 2, last)
-    planned = _tried(forecasts, reach, limit, samples, steps, rng)
+    planned = _tried(forecasts, chain, limit, samples, steps, rng)
     if not planned and last <= _LONGEST_WHOLE:
-        planned = _tried(forecasts, reach, limit, last, steps, rng)
+        planned = _tried(forecasts, chain, limit, last, steps, rng)
     if not planned:
         return None
-    lags, states = len(planned[0].outlook.gauge.lags), process.states
+    lags, states = len(chain.gauge.lags), process.states
     move_work = (250 + lags * (6 + states / 4)) * process.outputs + states**2 / 10
     return planned[0], planned[1] * move_work
 
 
 def _tried(
     forecasts: Forecasts,
-    reach: int,
+    chain: CoarseChain,
     limit: int,
     samples: int,
     steps: Ints,
     rng: np.random.Generator,
 ) -> tuple[Bursts, float] | None:
     """Tune by trials and return the moves per particle, or None if the extension is unstable."""
-    outlook = Outlook.of(forecasts[min(reach, 200)], reach, limit, samples, rng)
+    outlook = Outlook.of(chain, limit, samples)
     if samples == steps[-1]:
         worth = 1.0 * (np.arange(limit + 2) == limit)
         _, moves, uses = Bursts.of(forecasts, outlook, samples, worth, None).draw(_TRIAL, rng)
