@@ -25,20 +25,29 @@ _BANDS = 8
 
 class _Cloud(NamedTuple):
     z: Floats
-    count: Ints
+    total: Ints
     log_weight: Floats
     origin: Ints
 
+    def take(self, chosen: Ints) -> "_Cloud":
+        return _Cloud._make(part.take(chosen, axis=-1) for part in self)
 
-class Tally(NamedTuple):
-    """An unbiased ``P[sample 1 exceeds, k of the first t do]`` by t and k, and its work.
 
-    `uses` is the worth that came from each bin of the levels of the draws.
+@dataclass
+class Tally:
+    """`laws` is an unbiased ``P[sample 1 exceeds, k of the first t do]``, by t and k.
+
+    `bank` holds the weight put aside by count, and `uses` the worth that came from each bin of
+    the levels of the draws.
     """
 
     laws: Floats
-    moves: int
+    bank: Floats
     uses: Floats
+    moves: int = 0
+
+    def deposit(self, totals: Ints, weights: Floats) -> None:
+        self.bank += np.bincount(totals, weights, len(self.bank))
 
 
 @dataclass(frozen=True)
@@ -87,84 +96,75 @@ class Bursts:
         Particles whose burst is over are mostly dropped. The weight that they were expected to
         keep is banked, less that of the few which go on, so dropping them adds little noise.
         """
-        counts = len(self.worth)
-        laws, bank, moves = np.zeros((self.samples, counts)), np.zeros(counts), 0
-        cloud = _Cloud(
-            np.zeros((self.forecasts[0].gain.shape[0], 1)),
-            np.zeros(1, int),
-            np.zeros(1),
-            np.zeros(1, int),
-        )
-        uses = np.zeros(self.levels.masses.shape)
+        counts, none = len(self.worth), np.zeros(1, dtype=int)
+        laws = np.zeros((self.samples, counts))
+        tally = Tally(laws, np.zeros(counts), np.zeros(self.levels.masses.shape))
+        cloud = _Cloud(np.zeros((len(self.forecasts[0].gain), 1)), none, np.zeros(1), none)
         for sample in range(self.samples):
-            if len(cloud.count):
-                cloud, banked = self._advanced(cloud, sample, size, bank, uses, rng)
-                bank, moves = bank + banked, moves + len(cloud.count) + OVERHEAD
-            laws[sample] = bank + np.bincount(cloud.count, np.exp(cloud.log_weight), counts)
-            if len(over := np.flatnonzero(cloud.count == counts - 1)):
-                bank[-1] = laws[sample, -1]
-                cloud = _Cloud(*(np.delete(part, over, axis=-1) for part in cloud))
+            if len(cloud.total):
+                cloud = self._advanced(cloud, sample, size, tally, rng)
+                tally.moves += len(cloud.total) + OVERHEAD
+            laws[sample] = tally.bank + np.bincount(cloud.total, np.exp(cloud.log_weight), counts)
+            if (beyond := cloud.total == counts - 1).any():
+                tally.bank[-1] = laws[sample, -1]
+                cloud = cloud.take(np.flatnonzero(~beyond))
         # The total is known far better than any part.
         laws[:, 1] = self._chance(size, rng) - laws[:, 2:].sum(axis=1)
-        return Tally(laws, moves, uses)
+        return tally
 
     def _chance(self, size: int, rng: np.random.Generator) -> float:
         """Return the probability of an exceedance, which is exact for one output."""
         first, parents = self.forecasts[0], np.zeros(8 * size, dtype=int)
         branches = split(first, np.zeros((len(first.gain), 1)), parents[:1])
         total = 0.0
-        for branch in np.flatnonzero(branches.log_probability[1:, 0] > -700) + 1:
+        for branch in (k for k in (1, 2) if branches.log_probability[k, 0] > -700):
             log_weight = branches.draw(branch, parents, lattice(len(parents), rng), rng)[1]
             total += np.mean(np.exp(branches.log_probability[branch, 0] + log_weight))
         return total
 
     def _advanced(
-        self,
-        cloud: _Cloud,
-        sample: int,
-        size: int,
-        bank: Floats,
-        uses: Floats,
-        rng: np.random.Generator,
-    ) -> tuple[_Cloud, Floats]:
+        self, cloud: _Cloud, sample: int, size: int, tally: Tally, rng: np.random.Generator
+    ) -> _Cloud:
+        """Resample the branches and draw their samples, adding to the tally's bank and uses."""
         forecast, row = self.forecasts[sample], self.outlook.row(self.samples - 1 - sample)
         places = self.outlook.gauge(forecast, cloud.z)
-        branches = split(forecast, cloud.z, 0 * cloud.count)
+        branches = split(forecast, cloud.z, np.zeros_like(cloud.total))
         log_weights = cloud.log_weight + branches.log_probability
-        needs = places.read(self.log_needs[row], cloud.count)
-        over = -np.expm1(places.read(self.outlook.log_tails[row, :1], 0)[0])
         if not sample:
             log_weights[0] = NOTHING
-        finished = over * np.exp(log_weights[0])
-        banked = np.bincount(cloud.count, finished, len(bank))
+        over = -np.expm1(places.read(self.outlook.log_tails[row, :1], 0)[0])
+        tally.deposit(cloud.total, over * np.exp(log_weights[0]))
 
         odds = branches.log_probability[1] - branches.log_probability[0]
-        order = serpentine(1e3 * cloud.count + places.height, odds)
-        scores = (log_weights + needs[EXCEEDS]).take(order, axis=1).ravel()
-        top = scores.max()
-        scores = np.maximum(scores - top, -200.0)
-        worth = np.exp(scores)
-        log_settled = np.log(max(self.worth @ (bank + banked), 0.0) + _TINY)
-        share = worth.sum() / (worth.sum() + np.exp(min(log_settled - top, 600.0)))
-        if sample:
-            used = worth.reshape(3, -1).sum(axis=0) * (share / worth.sum())
-            uses += np.bincount(cloud.origin[order], used, uses.size).reshape(uses.shape)
-        copies = _OPENING_COPIES[sample] if sample < _OPENING else share**0.6 * (top > NOTHING / 10)
-        expected = size * copies * allotted(scores, worth, exploring=sample < _OPENING)
-        picks = systematic(expected, rng)
-        if not len(picks):
-            return _Cloud(*(part[..., :0] for part in cloud)), banked
+        order = serpentine(1e3 * cloud.total + places.height, odds)
+        scores = log_weights + places.read(self.log_needs[row], cloud.total)[EXCEEDS]
+        expected = size * self._allotted(scores.take(order, 1), cloud.origin[order], sample, tally)
+        if not len(picks := systematic(expected, rng)):
+            return cloud.take(picks)
         branch, parents = picks // len(order), order[picks % len(order)]
         quiet, band = branch == 0, (places.height[parents] * (_BANDS / HEIGHTS)).astype(np.intp)
         rows = (2 * min(sample, _OPENING) + ~quiet) * _BANDS + band
         level, log_weight, origin = self.levels.draw_from(rows, lattice(len(picks), rng))
         log_weight += log_weights[branch, parents] - np.log(expected[picks])
-        kept = over[parents[quiet]] * np.exp(log_weight[quiet])
-        banked -= np.bincount(cloud.count[parents[quiet]], kept, len(bank))
+        tally.deposit(cloud.total[parents], -over[parents] * np.exp(log_weight) * quiet)
 
         innovations, log_drawn = _drawn(branches, branch, parents, level, rng)
         z = forecast.advance(cloud.z.take(parents, 1), parents, innovations)
-        return _Cloud(z, cloud.count[parents] + ~quiet, log_weight + log_drawn, origin), banked
+        return _Cloud(z, cloud.total[parents] + ~quiet, log_weight + log_drawn, origin)
+
+    def _allotted(self, scores: Floats, origin: Ints, sample: int, tally: Tally) -> Floats:
+        """Return each branch's share of the particles, which are fewer as more is settled."""
+        top = scores.max()
+        scores = np.maximum(scores.ravel() - top, -200.0)
+        worth = np.exp(scores)
+        log_settled = np.log(max(float(self.worth @ tally.bank), 0.0) + _TINY)
+        share = worth.sum() / (worth.sum() + np.exp(min(log_settled - top, 600.0)))
+        if sample:
+            used = worth.reshape(3, -1).sum(axis=0) * (share / worth.sum())
+            tally.uses += np.bincount(origin, used, tally.uses.size).reshape(tally.uses.shape)
+        if sample < _OPENING:
+            return _OPENING_COPIES[sample] * allotted(scores, worth, exploring=True)
+        return share**0.6 * (top > NOTHING / 10) * allotted(scores, worth, exploring=False)
 
 
 def _drawn(

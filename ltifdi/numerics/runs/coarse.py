@@ -16,12 +16,11 @@ from ..arrays import Floats, Ints
 from .branches import split
 from .forecasts import Forecast, Forecasts
 from .guides import risks
-from .memory import oscillates
+from .memory import is_smooth, oscillates
 from .weights import log_sum
 
 HEIGHTS = 32
 LONGEST_MEMORY = 20_000
-_DELAYS = 6
 _FINE = 3
 _PARENTS = 24
 
@@ -37,7 +36,7 @@ class Places(NamedTuple):
         """Return the nodes around each place, with the weights that interpolate between them."""
         height = self.height.astype(np.intp)
         up, node = self.height - height, height * self.delays
-        sides = [(node, 1 - up), (node + self.delays, up)]
+        sides: list[tuple[Ints, Floats]] = [(node, 1 - up), (node + self.delays, up)]
         if self.delays == 1:
             return sides
         delay = self.delay.astype(np.intp)
@@ -71,7 +70,9 @@ class Gauge:
         heights = np.linspace(low, max(high, low + 1e-3), HEIGHTS)
         near = np.argpartition(np.abs(height - heights[:, None]), 200, axis=1)[:, :200]
         ranges = np.quantile(delay[near], [0.01, 0.99], axis=1).T + np.array([-0.05, 0.05])
-        return Gauge(lags, heights, ranges, _DELAYS if len(z) > 1 else 1)
+        process = forecast.lookahead.process
+        delays = 14 if is_smooth(process) or oscillates(process) else 6
+        return Gauge(lags, heights, ranges, delays if process.states > 1 else 1)
 
     def __call__(self, forecast: Forecast, z: Floats) -> Places:
         height, delay = _readings(forecast, self.lags, z)

@@ -21,6 +21,7 @@ _PATHS = 4096
 _ELITE = 0.15
 _MOST_ROUNDS = 30
 _FINAL_ROUNDS = 9
+_WIDE_ROUNDS = 3
 
 
 class _Elite(NamedTuple):
@@ -51,12 +52,13 @@ def find_shapes(
     tilts, shares = np.vstack([x.tilts for x in found]), np.vstack([x.shares for x in found])
     shapes = Shapes(tilts, tilts[:0], shares / len(found), search.lead)
     for round_ in range(_FINAL_ROUNDS):
-        if not (elite := search.alarming(shapes, _PATHS * (4 if round_ > 2 else 1), rng)[1]):
+        narrow = round_ >= _WIDE_ROUNDS
+        if not (elite := search.alarming(shapes, _PATHS * (4 if narrow else 1), rng)[1]):
             return None
-        if round_ == 2:
+        if round_ == _WIDE_ROUNDS - 1:
             search, elite = search.shortened(elite, durations[0])
-        shapes = search.fitted(elite, len(tilts), narrow=round_ > 2)
-    return shapes, elite.log_rate
+        shapes, log_rate = search.fitted(elite, len(tilts), narrow=narrow), elite.log_rate
+    return shapes, log_rate
 
 
 @dataclass(frozen=True)
@@ -155,8 +157,8 @@ class _Search:
         else:  # Coefficients that are within their noise would only add variance.
             means *= means**2 / (means**2 + np.sum(owned**2, axis=1)[:, None] + 1e-30)
             grips = means[:0]
-        shares = np.bincount(2 * elite.shape + elite.mirrored, weights, 2 * count).reshape(-1, 2)
-        shares = 0.8 * shares + 0.2 / shares.size
+        found = np.bincount(2 * elite.shape + elite.mirrored, weights, 2 * count).reshape(-1, 2)
+        shares = 0.8 * found + 0.2 / found.size
         return Shapes(means @ analysis.T, grips @ analysis.T, shares, self.lead)
 
     def _least_scale(self, paths: Floats) -> float:
@@ -194,7 +196,7 @@ def _grips(deviations: Floats, weights: Floats) -> Floats:
     """Return rows whose squares raise a unit precision to a little under the sample's."""
     variances, axes = np.linalg.eigh((deviations.T * weights) @ deviations)
     # The least variances of a sample are too small, the more so in many dimensions.
-    crowding = min(len(variances) * np.sum(weights**2), 0.9)
+    crowding = min(len(variances) * float(weights @ weights), 0.9)
     variances = (1.25 * variances / (1 - np.sqrt(crowding)) ** 2)[:_MOST_GRIPS].clip(1e-3)
     firm = np.flatnonzero(variances < 0.8)
     return (axes[:, firm] * np.sqrt(1 / variances[firm] - 1)).T

@@ -124,14 +124,14 @@ def steady_rate(sampler: Sampler, last: int, effort: Effort) -> Bounded:
 
 
 def quickest(
-    candidates: Sequence[Callable[[], Sampler | None]], last: int, effort: Effort, enough: float
+    candidates: Sequence[Callable[[], Sampler | None]], last: int, effort: Effort
 ) -> Sampler | None:
-    """Return the best sampler, building no more once one needs less than `enough` work."""
+    """Return the best sampler by trials, building no more once one needs well under the work."""
     tried = []
     for sampler in filter(None, (build() for build in candidates)):
         log_value, work = _trial(sampler, last, effort)
         tried.append((log_value, work, sampler))
-        if work < enough:
+        if work < effort.work / 2:
             break
     # A sampler that overlooks some way of alarming can look precise, but its value is too low.
     floor = max((log_value for log_value, *_ in tried), default=0.0) - 0.5
@@ -142,7 +142,8 @@ def quickest(
 def _trial(sampler: Sampler, last: int, effort: Effort) -> tuple[float, float]:
     """Return a rough log of the alarm probability, and the work that `rtol` would take."""
     grid = sampler.window.grid(np.zeros(0, dtype=int))
-    count = int(np.clip(effort.work / 50 / sampler.work, 6, 32))
+    allowed = effort.work / 50 * min(0.01 / effort.rtol, 1.0) ** 2
+    count = int(np.clip(allowed / sampler.work, 6, 32))
     batches = replicate(
         lambda rng: sampler.draw(grid, rng), effort.seed(), lambda _: 0.0, most=count, least=count
     )
@@ -200,7 +201,9 @@ def batch_error(batches: Floats) -> Floats:
     count, centred = len(batches), batches - batches.mean(axis=0)
     standardised = centred / (centred.std(axis=0) + np.finfo(float).tiny)
     skewness = np.maximum(np.mean(standardised**3, axis=0), 0.0)
-    return half_width(batches) * (1 + 1.2 * skewness / np.sqrt(count))
+    # A batch far above the others shows that more such are missing.
+    outlier = np.maximum(centred.max(axis=0) - 3.5 * centred.std(axis=0), 0.0)
+    return half_width(batches) * (1 + 1.2 * skewness / np.sqrt(count)) + 3 * outlier / count
 
 
 def log_limits(mean: Floats, error: Floats, log_scale: float) -> Bounded:

@@ -26,7 +26,7 @@ _SAMPLE_WORK = 500e3
 _MOVE_WORK = 280.0
 _START_WORK = 400e3
 _TRIAL_PARTICLES = 2048
-# From either of these on, several samplers are tried.
+# From this count or this patience on, several samplers are tried.
 _LONG_COUNT = 12
 _LONG_WAIT = 20
 _MOST_SWEEPING = 1_000_000
@@ -74,23 +74,22 @@ class _Episodes:
         """Return the sampler for a stationary process, in which all starts are alike."""
         pairs = self.pairs
         trained = partial(self._guided, process, last, effort, charted=False)
-        long = pairs.shortest >= _LONG_COUNT or pairs.patience >= _LONG_WAIT
-        if not long or pairs.orbit.idle or len(pairs.orbit.states) > 1:
+        if pairs.orbit.idle or len(pairs.orbit.states) > 1:
+            return trained()
+        smooth, oscillating = memory.is_smooth(process), memory.oscillates(process)
+        # Regressions serve short episodes, the less so where the first samples fix what follows.
+        long_count = _LONG_COUNT // 2 if smooth and process.states > 2 else _LONG_COUNT
+        if pairs.shortest < long_count and pairs.patience < _LONG_WAIT:
             return trained()
         candidates = [trained]
-        if (
-            pairs.varied
-            and last > 2 * (pairs.shortest + pairs.patience)
-            and pairs.sweeping_work <= _MOST_SWEEPING
-        ):
-            candidates.insert(0, partial(trained, charted=True))
-        if not swings.applies(process, pairs):
-            return quickest(candidates, last, effort, effort.work)
-        shaped = partial(swings.sampler, process, self.logic, pairs, last, effort)
-        if memory.oscillates(process):  # The particles seldom do better here.
-            return quickest([shaped, *candidates], last, effort, 20 * effort.work)
-        candidates.insert(0 if memory.is_smooth(process) else 1, shaped)
-        return quickest(candidates, last, effort, effort.work)
+        roomy = last > 2 * (pairs.shortest + pairs.patience)
+        if roomy and pairs.varied and pairs.sweeping_work <= _MOST_SWEEPING:
+            charted = partial(trained, charted=True)
+            candidates = [charted] if smooth or oscillating else [charted, trained]
+        if swings.applies(process, pairs):
+            shaped = partial(swings.sampler, process, self.logic, pairs, last, effort)
+            candidates.insert(0 if smooth or oscillating else 1, shaped)
+        return candidates[0]() if len(candidates) == 1 else quickest(candidates, last, effort)
 
     def _guided(
         self, process: GaussianProcess, last: int, effort: Effort, *, charted: bool

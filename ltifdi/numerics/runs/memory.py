@@ -1,4 +1,4 @@
-"""How many samples a process takes to forget an alarm, and its start, and how it moves."""
+"""How a process moves, and how many samples it takes to forget an alarm or its start."""
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
@@ -86,8 +86,8 @@ def oscillates(process: GaussianProcess) -> bool:
 
 def is_smooth(process: GaussianProcess) -> bool:
     """Tell whether the whole past predicts a sample far better than the latest sample does."""
-    variances = np.diag(process.path_factor(16)) ** 2
-    return bool(variances[-1] < 0.6 * variances[1])
+    variances = np.diag(process.path_factor(16)).reshape(16, -1) ** 2
+    return bool(np.any(variances[-1] < 0.6 * variances[1]))
 
 
 def _horizons(process: GaussianProcess) -> list[int]:

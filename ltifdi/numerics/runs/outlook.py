@@ -53,20 +53,24 @@ class Prospects:
         """Sweep until episodes of `longest` samples are covered, or longer ones add nothing."""
         finished = np.flatnonzero(pairs.sign)
         ending = np.where(pairs.reserve[finished] > 1, 1.0, floor + (1 - floor) * chain.odds[0])
-        # What a pair is worth to those that reach it: by pair, branch and node.
-        reached = np.zeros((len(pairs.table), *chain.odds.shape[:2]))
-        reached[finished] = chain.given(ending).transpose(2, 0, 1)
-        growth = 1 + 3e-4 * max(pairs.patience / pairs.shortest, 1)
-        for _ in range(longest):
+
+        def log_given(worth: Floats) -> Floats:
+            return np.log(chain.given(worth)).mT
+
+        # The log worth of reaching a pair, by branch, pair and node.
+        reached = np.full((2, len(pairs.table), len(ending)), NOTHING, np.float32)
+        reached[:, finished] = log_given(ending)
+        growth, branches = 3e-4 * max(pairs.patience / pairs.shortest, 1), [[0], [1]]
+        for sweep in range(longest):
             earlier = reached[1, 1].copy()
             for layer in pairs.layers:
-                worth = np.sum(chain.odds.mT * reached[pairs.table[layer].T, [[0], [1]]], axis=0)
-                reached[layer] = chain.given(worth.T).transpose(2, 0, 1)
-            if earlier.max() > 1e-250 and np.all(reached[1, 1] < growth * earlier):
+                onward = np.exp(reached[branches, pairs.table[layer].T], dtype=float)
+                reached[:, layer] = log_given(np.sum(chain.odds * onward.mT, axis=0))
+            if np.all(reached[1, 1] < earlier + growth) and (
+                earlier.max() > -600 or sweep > pairs.shortest
+            ):
                 break
-        with np.errstate(divide="ignore"):
-            log_worth = np.maximum(np.log(reached[pairs.table.T, [[0], [1]]]), NOTHING)
-        return Prospects(chain.gauge, log_worth.astype(np.float32, order="C"))
+        return Prospects(chain.gauge, reached[branches, pairs.table.T])
 
     def __call__(self, forecast: Forecast, z: Floats, pair: Ints) -> Floats:
         return self.gauge(forecast, z).read(self.log_worth, pair)

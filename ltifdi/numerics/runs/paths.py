@@ -190,5 +190,6 @@ class Simulator:
             if first.any():
                 times[running] = np.where(first, done + first, 0)
                 quiet = np.flatnonzero(first == 0)
-                running, states, memory = (x.take(quiet, -1) for x in (running, states, memory))
+                running, states = running[quiet], states.take(quiet, 1)
+                memory = memory.take(quiet, -1)
         return times, states, memory

@@ -103,21 +103,23 @@ def _tried(
     outlook = Outlook.of(chain, limit, samples)
     if samples == steps[-1]:
         worth = 1.0 * (np.arange(limit + 2) == limit)
-        _, moves, uses = Bursts.of(forecasts, outlook, samples, worth, None).draw(_TRIAL, rng)
-        return Bursts.of(forecasts, outlook, samples, worth, uses), moves / (_TRIAL + OVERHEAD)
+        tally = Bursts.of(forecasts, outlook, samples, worth, None).draw(_TRIAL, rng)
+        return Bursts.of(forecasts, outlook, samples, worth, tally.uses), tally.moves / (
+            _TRIAL + OVERHEAD
+        )
     # The first trial finds all counts about equally often.
     typical = outlook.log_tails[-1, 1, :, outlook.log_tails.shape[-1] // 2]
     worth = np.append([0, 0], np.exp(np.minimum(typical[0] - typical[:-1], 300), dtype=float))
     bursts, window = Bursts.of(forecasts, outlook, samples, worth, None), _Window(samples, steps)
     values = [np.inf]
     for trial in range(6):
-        laws, moves, uses = bursts.draw(_TRIAL, rng)
-        values.append(window.probabilities(window.summary(laws), steps[-1:])[0, 0])
-        if not np.isfinite(worth := _worth(laws, steps)).all():
+        tally = bursts.draw(_TRIAL, rng)
+        values.append(window.probabilities(window.summary(tally.laws), steps[-1:])[0, 0])
+        if not np.isfinite(worth := _worth(tally.laws, steps)).all():
             break
-        bursts = Bursts.of(forecasts, outlook, samples, worth, uses)
+        bursts = Bursts.of(forecasts, outlook, samples, worth, tally.uses)
         if trial > 1 and 0 < values[-2] / 2 < values[-1] < min(2 * values[-2], 2):
-            return bursts, moves / (_TRIAL + OVERHEAD)
+            return bursts, tally.moves / (_TRIAL + OVERHEAD)
     return None
 
 
@@ -127,7 +129,8 @@ def _worth(laws: Floats, steps: Ints) -> Floats:
     Larger bursts matter more at earlier steps, which get a fifth of the attention.
     """
     ratio = _ratio(laws[-1], laws[:-1].sum(axis=0))
-    spans = np.geomspace(*np.maximum(steps[[0, -1]] - len(laws), 1), 6).astype(np.int64)
+    least, most = np.maximum(steps[[0, -1]] - len(laws), 1)
+    spans = np.geomspace(least, most, 6).astype(np.int64)
     one = np.eye(len(ratio))[0]
     others = np.pad((one + _sum_of_powers(one, ratio, spans))[:, ::-1], ((0, 0), (1, 1)))
     gains = np.abs(others - others[:, 1:2])

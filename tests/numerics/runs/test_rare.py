@@ -93,3 +93,9 @@ def test_probability_below_the_floating_point_range_keeps_its_logarithm():
     process, logic = parts(all_pass(2), fdi.Consecutive(40, 2))
     _, lower, upper = runs.hazard(process, logic, np.array([101]), 0.05, 0).log_alarm()
     assert lower <= np.log(100) + 2 * (np.log(2) + log_ndtr(-40)) <= upper < lower + 0.11
+
+
+def test_counter_that_leaks_slowly_holds_the_chain():
+    # Bursts up to a hundred samples apart add up.
+    rule = fdi.UpDownCounter(5.0, 130, up=40)
+    assert_holds(sampled(hidden(unit_ar1(0.3), 2), rule), chained(unit_ar1(0.3), rule))

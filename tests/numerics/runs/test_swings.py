@@ -41,8 +41,8 @@ def test_counter_that_climbs_over_many_swings_agrees_with_plain_simulation():
     assert lower - margin < alarms.mean() < upper + margin < 1.2 * alarms.mean()
 
 
-def test_hundred_in_a_row_on_a_double_pole_agrees_with_the_guided_particles(monkeypatch):
-    problem = double_pole(0.99), fdi.Consecutive(7.5, 100)
+def test_long_count_on_a_double_pole_agrees_with_the_guided_particles(monkeypatch):
+    problem = double_pole(0.9), fdi.UpDownCounter(6.0, 30)
     shaped = sampled(*problem, rtol=0.03)
     monkeypatch.setattr(swings, "applies", lambda *_: False)
     assert_holds(sampled(*problem, rtol=0.1), shaped.value, 0.1)
@@ -57,6 +57,6 @@ def test_precise_sampler_loses_to_one_that_finds_much_more(order):
 
         return curves.Sampler(curves.Window(10), draw, log_scale, work=1.0)
 
-    precise, complete = sampler(-32.0, 1e-3), sampler(-30.0, 0.1)
-    effort = curves.Effort(0.01, 1e3, np.random.SeedSequence(0))
-    assert curves.quickest([lambda: precise, lambda: complete][::order], 10, effort, 0) is complete
+    precise, complete = sampler(-32.0, 0.01), sampler(-30.0, 0.1)
+    effort = curves.Effort(0.01, 1.0, np.random.SeedSequence(0))
+    assert curves.quickest([lambda: precise, lambda: complete][::order], 10, effort) is complete

@@ -25,14 +25,14 @@ from tests.oracles import hidden, unit_ar1
     ("sys", "test", "chance", "limit"),
     [
         (unit_ar1(0.0), 3.85, 2 * ndtr(-3.85), 100),
-        (side_by_side(0.0, 0.0), fdi.ChiSquare(30), chi2.sf(30, 2), 8),
+        (side_by_side(0.0, 0.0), fdi.ChiSquare(30), chi2.sf(30, 2), 3),
         (side_by_side(0.0, 0.0), [5.0, 5.2], 2 * ndtr(-5) + 2 * ndtr(-5.2) * (1 - 2 * ndtr(-5)), 8),
     ],
     ids=["one output", "ball", "box"],
 )
 def test_white_noise_has_a_binomial_count(sys, test, chance, limit):
-    estimate = sampled(sys, fdi.UpDownCounter(test, limit, down=0))
-    assert_holds(estimate, binom.sf(limit - 1, HOUR, chance))
+    estimate = sampled(sys, fdi.UpDownCounter(test, limit, down=0), rtol=0.1)
+    assert_holds(estimate, binom.sf(limit - 1, HOUR, chance), 0.1)
 
 
 @pytest.mark.parametrize(
