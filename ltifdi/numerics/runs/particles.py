@@ -13,7 +13,7 @@ from .forecasts import Forecasts
 from .guides import Features, Guide, margin_features, state_features
 from .outlook import Prospects
 from .pairs import Pairs
-from .weights import NOTHING, allotted, lattice, log_sum, serpentine, systematic
+from .weights import NOTHING, allotted, by_family, lattice, log_sum, serpentine, systematic
 
 LONGEST_RESERVE = 16
 
@@ -231,7 +231,13 @@ def _offspring(
     widening: float,
     rng: np.random.Generator,
 ) -> Cloud:
-    chosen, size = systematic(expected, rng), len(cloud.pair)
+    size = len(cloud.pair)
+    # Where the oldest samples matter at the end, many ancestors must survive.
+    chosen = (
+        by_family(expected.reshape(3, size), rng)
+        if len(cloud.history)
+        else systematic(expected, rng)
+    )
     ends = np.searchsorted(chosen, size * np.arange(4))
     broods = [cloud.take(chosen[:0])]
     for branch, levels in enumerate(step.plan.guide(step.sample).levels):

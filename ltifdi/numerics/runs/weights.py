@@ -25,6 +25,18 @@ def systematic(expected: Floats, rng: np.random.Generator) -> Ints:
     return np.cumsum(np.bincount(reached, minlength=1)[:-1])
 
 
+def by_family(expected: Floats, rng: np.random.Generator) -> Ints:
+    """Resample a table as `systematic` does its flat form, but draw columns first and then rows.
+
+    Each column keeps close to its expected total, so far fewer lines of descent die out.
+    """
+    running = np.cumsum(expected, axis=0)
+    columns = systematic(running[-1], rng)
+    points = lattice(len(columns), rng, np.sqrt(3) - 1) * running[-1, columns]
+    rows = np.count_nonzero(running[:-1, columns] < points, axis=0)
+    return np.sort(rows * expected.shape[1] + columns)
+
+
 def lattice(count: int, rng: np.random.Generator, step: float = _GOLDEN) -> Floats:
     """Return uniform numbers that cover (0, 1) evenly over any stretch of the sequence."""
     points = np.arange(count) * step + rng.random()
