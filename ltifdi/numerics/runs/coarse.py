@@ -21,6 +21,8 @@ from .weights import log_sum
 
 HEIGHTS = 32
 LONGEST_MEMORY = 20_000
+# Rarer exceedances underflow in the gauge.
+LEAST_LOG_CHANCE = -70.0
 _FINE = 3
 _PARENTS = 24
 

@@ -57,8 +57,9 @@ def _sample(
     if log_bound > -1 and plain.alarms_in_the_end(simulator, memory, effort.generator()):
         return plain.log_hazards(simulator, steps, effort)
     if isinstance(logic, Counting):
-        sampler = tallies if tallies.applies(process, logic) else episodes
-        logs = sampler.log_hazards(process, logic, steps, effort)
+        adds_up = tallies.applies(process, logic)
+        logs = tallies.log_hazards(process, logic, steps, effort) if adds_up else None
+        logs = logs or episodes.log_hazards(process, logic, steps, effort)
     else:
         logs = sums.log_hazards(process, logic, steps, effort)
     if logs is None:

@@ -12,7 +12,7 @@ from ..logic import Counting, SlidingCount
 from ..process import GaussianProcess
 from . import memory, swings, training
 from .aftermath import Aftermath
-from .coarse import LONGEST_MEMORY, CoarseChain
+from .coarse import LEAST_LOG_CHANCE, LONGEST_MEMORY, CoarseChain
 from .curves import Curve, Effort, Sampler, Window, estimate, quickest, steady_rate
 from .forecasts import Forecasts, Lookahead
 from .pairs import Pairs
@@ -89,7 +89,8 @@ class _Episodes:
         if swings.applies(process, pairs):
             shaped = partial(swings.sampler, process, self.logic, pairs, last, effort)
             candidates.insert(0 if smooth or oscillating else 1, shaped)
-        return candidates[0]() if len(candidates) == 1 else quickest(candidates, last, effort)
+        best = candidates[0]() if len(candidates) == 1 else quickest(candidates, last, effort)
+        return best if best or trained in candidates else trained()
 
     def _guided(
         self, process: GaussianProcess, last: int, effort: Effort, *, charted: bool
@@ -104,8 +105,10 @@ class _Episodes:
             np.full(orbit.period, -np.log(orbit.period)),
             self.pairs.blank_history(orbit.period),
         )
-        reach = memory.of_exceedance(process, self.logic.region, 1e-3)[1] if charted else 0
-        if reach > LONGEST_MEMORY:
+        log_chance, reach = (
+            memory.of_exceedance(process, self.logic.region, 1e-3) if charted else (0, 0)
+        )
+        if reach > LONGEST_MEMORY or log_chance < LEAST_LOG_CHANCE:
             return None
         lookahead = Lookahead(process, self.logic.region, max(self.pairs.shortest, reach // 2))
         starts = Starts(cloud, Forecasts(lookahead, process.start_factor[None]), np.array([last]))

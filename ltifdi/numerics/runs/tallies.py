@@ -6,7 +6,6 @@ the residual's memory, each further sample multiplies both by the same series ``
 """
 
 import numpy as np
-from scipy.linalg import solve_triangular, toeplitz
 
 from ..arrays import Floats, Ints
 from ..hazard import Bounded, log_hazard
@@ -15,11 +14,12 @@ from ..process import GaussianProcess
 from ..replicates import half_width, replicate
 from . import memory
 from .bursts import OVERHEAD, Bursts
-from .coarse import LONGEST_MEMORY, CoarseChain
+from .coarse import LEAST_LOG_CHANCE, LONGEST_MEMORY, CoarseChain
 from .curves import Effort, batch_error, log_limits
 from .forecasts import Forecasts, Lookahead
 from .outlook import Outlook
 from .pairs import earliest_alarm
+from .series import quotient, sum_of_powers
 
 _LARGEST_COUNT = 500
 _LONGEST_WHOLE = 4000
@@ -74,7 +74,7 @@ def _planned(
     """Fix the samples to follow and the worth of each count, and return the work of a particle."""
     rng, last, limit = effort.generator(), int(steps[-1]), int(earliest_alarm(logic))
     log_chance, gap = memory.of_exceedance(process, logic.region, effort.negligible / limit)
-    if (reach := min(gap, last)) > LONGEST_MEMORY or log_chance < -70:
+    if (reach := min(gap, last)) > LONGEST_MEMORY or log_chance < LEAST_LOG_CHANCE:
         return None
     forecasts = Forecasts(Lookahead(process, logic.region, reach // 2), process.start_factor[None])
     chain = CoarseChain.of(forecasts, reach, limit, rng)
@@ -104,9 +104,8 @@ def _tried(
     if samples == steps[-1]:
         worth = 1.0 * (np.arange(limit + 2) == limit)
         tally = Bursts.of(forecasts, outlook, samples, worth, None).draw(_TRIAL, rng)
-        return Bursts.of(forecasts, outlook, samples, worth, tally.uses), tally.moves / (
-            _TRIAL + OVERHEAD
-        )
+        bursts = Bursts.of(forecasts, outlook, samples, worth, tally.uses)
+        return bursts, tally.moves / (_TRIAL + OVERHEAD)
     # The first trial finds all counts about equally often.
     typical = outlook.log_tails[-1, 1, :, outlook.log_tails.shape[-1] // 2]
     worth = np.append([0, 0], np.exp(np.minimum(typical[0] - typical[:-1], 300), dtype=float))
@@ -132,7 +131,7 @@ def _worth(laws: Floats, steps: Ints) -> Floats:
     least, most = np.maximum(steps[[0, -1]] - len(laws), 1)
     spans = np.geomspace(least, most, 6).astype(np.int64)
     one = np.eye(len(ratio))[0]
-    others = np.pad((one + _sum_of_powers(one, ratio, spans))[:, ::-1], ((0, 0), (1, 1)))
+    others = np.pad((one + sum_of_powers(one, ratio, spans))[:, ::-1], ((0, 0), (1, 1)))
     gains = np.abs(others - others[:, 1:2])
     gains[:, 0] = 0.0
     totals = np.abs(others) @ np.abs(laws[-1]) + 1e-280 * gains.max(axis=1)
@@ -177,7 +176,7 @@ class _Window:
         rows[:, ~beyond] = early[np.searchsorted(self._early, steps[~beyond])]
         for row, cut, (law, before) in zip(rows, self._cuts, series.reshape(2, 2, -1), strict=True):
             if beyond.any():
-                later = _sum_of_powers(law[1:-1], _ratio(law, before), steps[beyond] - cut)
+                later = sum_of_powers(law[1:-1], _ratio(law, before), steps[beyond] - cut)
                 row[beyond] = before[-2] + law[-2] + later[:, -1]
         return rows
 
@@ -186,21 +185,4 @@ def _ratio(law: Floats, before: Floats) -> Floats:
     """Return the series ``G_t / G_(t-1)``, given ``Q_t`` and the sum of those `before` it."""
     one = np.eye(len(law) - 2)[0]
     step, earlier = (x[:-2] - x[1:-1] for x in (law, before))
-    return one + solve_triangular(_times(one + earlier), step, trans="T", check_finite=False)
-
-
-def _times(series: Floats) -> Floats:
-    """Return the matrix that multiplies a row of coefficients by a series."""
-    return np.triu(toeplitz(series))
-
-
-def _sum_of_powers(start: Floats, ratio: Floats, counts: Ints) -> Floats:
-    """Return ``start * (ratio + ... + ratio**n)`` for each n of `counts`, by doubling."""
-    terms, totals = np.tile(start, (len(counts), 1)), np.zeros((len(counts), len(start)))
-    power = partial = ratio
-    for bit in range(int(counts.max()).bit_length()):
-        by_power, odd = _times(power), (counts >> bit & 1) == 1
-        totals[odd] += terms[odd] @ _times(partial)
-        terms[odd] = terms[odd] @ by_power
-        power, partial = power @ by_power, partial + partial @ by_power
-    return totals
+    return one + quotient(step, one + earlier)

@@ -1,4 +1,4 @@
-"""Fitting the guides: small particle runs forward, and regressions backward along them."""
+"""Fitting the guides along small runs of particles."""
 
 from dataclasses import dataclass, replace
 from functools import cache
