@@ -15,6 +15,7 @@ _RADIUS = 1.5
 # How far, in logs, a link may fall short of the heaviest in its sample, or else in its class.
 # Keeping still lighter ones unsettles the fit: their Gaussians are fitted too far out to be of use.
 _SAMPLE_FLOOR, _CLASS_FLOOR = 30.0, 3.0
+_TWIN_FLOOR = 15.0
 _ROUGHNESS = 6.0
 FIRMNESS = 0.4
 # A link is held back by its worst fence this often. What it still breaches only costs weight.
@@ -121,28 +122,45 @@ def clustered(links: Links, slices: Slices, most: int) -> Ways:
     What a slice and a far message say about the near end is one function, so it counts once: as
     seen from the near message that leads its cluster.
     """
-    near = links.near
-    item = links.piece * most + links.far.way
+    near, item = links.near, links.piece * most + links.far.way
     best = _heaviest(item, links.merit)
-    way, leader, distance = _leaders(links, best, most)
-    crowded_out = np.exp(links.merit[best] - links.merit.max()) @ (distance > 4)
+    chosen = np.r_[best, _clear_twins(links, item, best) if slices.outputs == 1 else best[:0]]
+    way, leader, distance = _leaders(links, chosen, most)
+    crowded_out = np.exp(links.merit[chosen] - links.merit.max()) @ (distance > 4)
 
-    leader_of = np.empty(item.max() + 1, dtype=int)
-    leader_of[item[best]] = leader
-    members = np.flatnonzero(near.way == near.way[leader_of[item]])
-    leaders, groups = np.unique(leader_of[item[members]], return_inverse=True)
-    way_of = np.empty(len(item), dtype=int)
-    way_of[leader] = way
+    link_at = np.full((item.max() + 1, most), -1)
+    link_at[item, near.way] = np.arange(len(item))
+    members, origin = np.unique(link_at[item[chosen], near.way[leader]], return_index=True)
+    members, origin = members[members >= 0], origin[members >= 0]
+    leaders, first, groups = np.unique(leader[origin], return_index=True, return_inverse=True)
 
     free, joint, piece = links.free.take(members), links.joint.take(members), links.piece[members]
     total = _merged(free, joint, near.part, slices.outputs, groups)
     loose = slices.cut(free, piece, FIRMNESS)
     faces = slices.faces(loose.mean[:, -slices.outputs :], piece)
+    if (twins := origin >= len(best)).any():  # Each keeps the half that is far from the edge.
+        faces[twins, :, 1] = (faces[twins, :, 1] + faces[twins, :, 0] * loose.mean[twins, -1:]) / 2
     fences = fencing.carried(links.far.fences[members], faces, loose, links.far.part, near.part)
     ends = Belief(joint.log_mass, loose.mean[:, near.part], loose.cov[:, near.part, near.part])
     fences = fencing.of_merged(total, ends, fences, groups, _heaviest(groups, joint.log_mass))
-    first = near.cell[leaders] * most
-    return Ways(total, fences, first + way_of[leaders], first + near.way[leaders], crowded_out)
+    slot, partner = near.cell[leaders] * most + np.array([way[origin[first]], near.way[leaders]])
+    return Ways(total, fences, slot, partner, crowded_out)
+
+
+def _clear_twins(links: Links, item: Ints, best: Ints) -> Ints:
+    """Find links that lie clear inside a slice, where its `best` link's Gaussian is blind.
+
+    That Gaussian stands for the edge which its own link is pressed against.
+    """
+    free, joint, own = links.free, links.joint, best[np.searchsorted(item[best], item)]
+    cut, sample, variance = joint.log_mass - free.log_mass, joint.mean[:, -1], joint.cov[:, -1, -1]
+    loose = free.cov[own, -1, -1]
+    firm = loose * tempered(variance[own] / loose, FIRMNESS)
+    gap = sample - sample[own]
+    seen = cut[own] + ((sample - free.mean[own, -1]) ** 2 / loose - gap**2 / firm) / 2
+    felt = links.merit > links.merit.max() - _TWIN_FLOOR
+    clear = np.flatnonzero((seen < -2) & (cut > -0.02) & (gap**2 > 25 * variance) & felt)
+    return clear[_heaviest(item[clear], links.merit[clear])]
 
 
 def _leaders(links: Links, best: Ints, most: int) -> tuple[Ints, Ints, Floats]:

@@ -17,8 +17,8 @@ from .tuning import tuned
 # A look-ahead that is guesswork has heavy-tailed weights if it cannot reach this accuracy.
 _CONVINCING = 0.03
 # Minor ways to survive show as rare, high estimates, which many small populations can all lack.
-# They have held up to a third of one population's scatter.
-_TAIL = 0.4
+# They have held up to a third of one population's scatter, and up to 0.6 % has not shown at all.
+_TAIL, _UNSEEN = 0.4, 0.006
 
 
 def log_survival(
@@ -35,8 +35,9 @@ def log_survival(
         rtol, work = max(rtol, 0.05), work / 10
     elif on_trial:
         rtol = min(rtol, _CONVINCING)
-    tail = _TAIL if on_trial or problem.ahead.ways > 1 else 0.0
-    result = estimate(problem, partial(_at_end, tail), partial(_excess, rtol), seeds, work)
+    if searched := on_trial or problem.ahead.ways > 1:
+        rtol = max(rtol, _UNSEEN)
+    result = estimate(problem, partial(_at_end, searched), partial(_excess, rtol), seeds, work)
     if on_trial and _excess(_CONVINCING, result) > 1:
         trusted = False
     # What steering loses only makes the estimate too low, so the lower limit stands.
@@ -50,10 +51,12 @@ def relative_width(logs: Bounded) -> float:
     return float(np.exp(logs.upper - logs.value)[0] - np.exp(logs.lower - logs.value)[0]) / 2
 
 
-def _at_end(tail: float, logs: Floats, size: int) -> Bounded:
+def _at_end(searched: bool, logs: Floats, size: int) -> Bounded:
+    """Return the estimate, with an allowance if the ways to survive had to be `searched` for."""
     result = log_ratio(logs[:, -1:], np.zeros((len(logs), 1)), size)
     scatter = min(np.maximum(logs[:, -1], -1e100).std(), 1.0)
-    return result._replace(upper=np.minimum(result.upper + tail * scatter, 0.0))
+    allowance = searched * max(_TAIL * scatter, _UNSEEN)
+    return result._replace(upper=np.minimum(result.upper + allowance, 0.0))
 
 
 def _excess(rtol: float, result: Bounded) -> float:

@@ -15,6 +15,11 @@ DODGED = {
         fdi.UpDownCounter(5.066, 23, down=2),
         21.9 * np.sin(0.5517 * np.arange(1, 48)),
     ),
+    "clear of a slice's edge": (
+        unit_ar1(0.974),
+        fdi.UpDownCounter(4.372, 5, up=2),
+        7.7 * np.sin(1.058 * np.arange(1, 21)),
+    ),
     "ringing": (RINGING.sys[0, 0] / RINGING.std, fdi.UpDownCounter(2.0, 5), np.full(16, 5.0)),
 }
 

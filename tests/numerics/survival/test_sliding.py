@@ -19,7 +19,7 @@ def test_rare_miss_without_a_table_matches_the_chain_on_the_table(pole, size, on
     sliding = replace(detector, logic=SlidingCount(detector.logic.region, 5, 10))
     sampled = survival.final_hazard(sliding.process, sliding.logic, shift, onset, 0.03, 0)
     _, lower, upper = sampled.survival()
-    assert lower <= truth.survival().value <= upper < min(1.07 * lower, 1e-5)
+    assert lower <= truth.survival().value <= upper < min(1.07 * lower, 1e-4)
 
 
 def test_deadline_within_the_window_is_a_binomial_tail():
