@@ -148,3 +148,8 @@ def test_work_limit_warns(monkeypatch):
 def test_bad_input_is_named(options, cause):
     with pytest.raises(ValueError, match=cause):
         fdi.missed_detection(SECOND_ORDER, 3, STEP, **options)
+
+
+@pytest.mark.parametrize("size", [1e15, 1e17, 1e100])
+def test_fault_beyond_the_resolution_of_the_limits_is_never_missed(size):
+    assert fdi.missed_detection(fdi.ar1(0.5), 9.0, fdi.Fault(None, size), steps=20).upper == 0

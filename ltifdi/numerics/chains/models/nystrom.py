@@ -58,7 +58,8 @@ class Nystrom:
             way = -1 if pole < 0 else 1
             logs, centres = mass.log[:, ::way], pole * mass.support.nodes[::way]
         grid = self._grid(index, first=mass is None)
-        if grid is None:
+        # Round-off leaves no nodes between limits that are 1e15 deviations away.
+        if grid is None or not len(grid.mesh.nodes):
             return Step(Mass(logs), np.nan)
         work.spend(grid.cost)
         lower, upper = self.layout.limits[index]
