@@ -7,14 +7,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+from .._encodings import BYTE_ORDER_MARKS
 
 
 class FileError(ValueError):
@@ -51,7 +44,7 @@ def reading(path: str | os.PathLike[str], most_bytes: int) -> Iterator[Path]:
 
 def unicode_encoding(head: bytes) -> str | None:
     """Name the Unicode encoding of a file that starts with `head`; None for a legacy code page."""
-    for mark, encoding in _BYTE_ORDER_MARKS:
+    for mark, encoding in BYTE_ORDER_MARKS:
         if head.startswith(mark):
             return encoding
     # Digits and separators in UTF-16 have a zero in every other byte.

@@ -1,6 +1,5 @@
 """XML with line numbers, no entities, and inclusion of local files only."""
 
-import codecs
 import os
 import re
 from pathlib import Path
@@ -9,19 +8,13 @@ from urllib.parse import unquote
 from xml.etree import ElementTree
 from xml.parsers import expat
 
+from ..._encodings import BYTE_ORDER_MARKS
+
 _XINCLUDE = ("http://www.w3.org/2001/XInclude}include", "http://www.w3.org/2003/XInclude}include")
 _MOST_INCLUDES = 5_000
 _MOST_REREAD_BYTES = 16 << 20
 _DEEPEST_INCLUDE = 50
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (b"<\0", "utf-16-le"),
-    (b"\0<", "utf-16-be"),
-)
+_MARKS = (*BYTE_ORDER_MARKS, (b"<\0", "utf-16-le"), (b"\0<", "utf-16-be"))
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
 _ENTITY = re.compile(
     r"<!--.*?-->|<!\[CDATA\[.*?]]>|&(?!(?:amp|lt|gt|quot|apos);)([^\s#;&<]+);", re.S
