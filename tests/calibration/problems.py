@@ -1,12 +1,13 @@
 """Random problems whose answers are known by another route than the one under test.
 
 The route under test is sampling, on a residual hidden behind an all-pass filter in random, badly
-scaled coordinates. The answer comes from the deterministic chain on the plain first-order process
+scaled coordinates. The answer comes from the deterministic chain on the plain process of order 1 or 2
 with the same law, or from plain simulation for rules that have no chain.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import control as ct
 import numpy as np
@@ -29,9 +30,12 @@ KINDS = (
     "cusum",
     "ewma",
     "moving average",
+    "tally",
+    "second order",
+    "rival ways",
 )
 # Plain thresholds are the main job, and have the most ways to go wrong.
-SHARES = np.array([5, 3, 1, 2, 1, 1, 2, 2, 1, 1, 1, 1]) / 21
+SHARES = np.array([10, 6, 2, 4, 2, 2, 4, 4, 2, 2, 2, 2, 1, 5, 3]) / 51
 
 
 @dataclass(frozen=True)
@@ -49,11 +53,17 @@ def draw(seed, slowest=0.9999):
     rng = np.random.default_rng(seed)
     kind = str(rng.choice(KINDS, p=SHARES))
     miss = kind != "transient" and rng.random() < 0.35
-    special = {"oscillating": _oscillating, "outputs": _outputs, "moving average": _moving_average}
+    special = {
+        "oscillating": _oscillating,
+        "outputs": _outputs,
+        "moving average": _moving_average,
+        "second order": _second_order,
+        "rival ways": _rival_ways,
+    }
     while True:
         try:
             problem = special.get(kind, _first_order)(rng, kind, miss, slowest)
-            if problem.truth > 1e-35:
+            if problem.truth > 1e-35 and (problem.slack < 1e-4 or kind == "moving average"):
                 return problem
         except ValueError as error:  # Without a chain the answer is not known, so draw again.
             if "method='markov' does not apply" not in str(error):
@@ -89,6 +99,7 @@ def _rule(rng, kind):
         "chi-square": fdi.Consecutive(fdi.ChiSquare(1.0), int(rng.integers(1, 5))),
         "consecutive": fdi.Consecutive(1.0, count),
         "counter": fdi.UpDownCounter(1.0, count, *rng.integers(1, 4, 2).tolist()),
+        "tally": fdi.UpDownCounter(1.0, min(count, 30), down=0),
         "m of n": fdi.MOutOfN(1.0, int(rng.integers(2, 5)), int(rng.integers(5, 9))),
         "cusum": fdi.Cusum(1.0, rng.uniform(0.3, 1.0), str(rng.choice(["both", "upper"]))),
         "ewma": fdi.Ewma(
@@ -101,11 +112,9 @@ def _first_order(rng, kind, miss, slowest):
     plain = kind in ("threshold", "transient", "limits")
     bias = float(rng.choice([0, 0, rng.uniform(-1, 1), 11 if plain else 0])) * (kind != "cusum")
     rule, steps, options = _rule(rng, kind), _window(rng), {"bias": bias}
-    pole = (
-        0.0
-        if kind in ("cusum", "ewma", "chi-square")
-        else _pole(rng, slowest if plain else min(slowest, 0.99))
-    )
+    pole = _pole(rng, slowest if plain else min(slowest, 0.99))
+    if kind in ("cusum", "ewma", "chi-square"):
+        pole = rng.choice([0.0, rng.uniform(-0.5, 0.8)]) * (kind != "chi-square")
     sys = unit_ar1(pole)
     tested = _disguise(rng, sys)
     if kind == "chi-square":
@@ -133,20 +142,69 @@ def _first_order(rng, kind, miss, slowest):
         )
     text = f"pole {pole:.6f}, order {tested.sys.nstates}, {options}, {rule}"
     if not miss:
-        truth = fdi.false_alarm(known, rule, steps=steps, method="markov").probability
-        return _false_alarm(kind, text, tested, rule, steps, truth)
+        truth = fdi.false_alarm(known, rule, steps=steps, method="markov")
+        return _false_alarm(kind, text, tested, rule, steps, truth.probability, _slack(truth))
+    shape = _shape(rng, int(_log_uniform(rng, 5, 2000 if plain else 150)))
+    return _chained_miss(rng, kind, text, known, tested, rule, shape)
 
-    steps = int(_log_uniform(rng, 5, 2000 if plain else 150))
-    shape = _shape(rng, steps)
 
-    def log_miss(size):
+def _slack(truth):
+    return max((truth.upper - truth.lower) / max(truth.probability, 1e-300), 1e-6)
+
+
+def _chained_miss(rng, kind, text, known, tested, rule, shape):
+    @cache
+    def chained(size):
         fault = fdi.Fault(0 if kind == "chi-square" else None, size * shape)
-        return fault, fdi.missed_detection(
-            known, rule, fault, steps=steps, method="markov"
-        ).log_probability
+        return fault, fdi.missed_detection(known, rule, fault, steps=len(shape), method="markov")
 
-    fault, log_truth = log_miss(_size_for(rng, lambda size: log_miss(size)[1]))
-    return _miss(kind, text, tested, rule, fault, steps, np.exp(log_truth))
+    fault, truth = chained(_size_for(rng, lambda size: chained(size)[1].log_probability))
+    return _miss(kind, text, tested, rule, fault, len(shape), truth.probability, _slack(truth))
+
+
+def _ar2(rng):
+    """Return a resonance or two real poles, of unit variance."""
+    radius = rng.uniform(0.5, 0.93)
+    pair = radius * np.exp(1j * rng.uniform(0.3, 2.8) * np.array([1, -1]))
+    poles = pair if rng.random() < 0.7 else [radius, rng.uniform(-0.5, 0.7)]
+    residual = fdi.ar2(poles=list(poles), dt=0.01)
+    return f"poles {np.round(poles, 3)}", residual.sys[0, 0] / residual.std
+
+
+def _counter(rng, level, most):
+    count, rises = int(rng.integers(2, most + 1)), rng.integers(1, 3, 2).tolist()
+    rules = [
+        fdi.Consecutive(level, max(count // 2, 2)),
+        fdi.UpDownCounter(level, count + 1, *rises),
+        fdi.MOutOfN(level, int(rng.integers(2, 5)), 5),
+    ]
+    return rules[rng.choice(3, p=[0.3, 0.5, 0.2])]
+
+
+def _second_order(rng, kind, miss, slowest):
+    """Counters on a spectrum that no first-order process has."""
+    (text, sys), rule = _ar2(rng), _counter(rng, rng.uniform(2.5, 5.5), 12)
+    tested, text = _disguise(rng, sys), f"{text}, {rule}"
+    if miss:
+        return _chained_miss(rng, kind, text, sys, tested, rule, _shape(rng, rng.integers(12, 36)))
+    steps = int(_log_uniform(rng, 50, 1e7))
+    truth = fdi.false_alarm(sys, rule, steps=steps, method="markov")
+    return _false_alarm(kind, text, tested, rule, steps, truth.probability, _slack(truth))
+
+
+def _rival_ways(rng, kind, miss, slowest):
+    """Misses of a counter that noise can help in ways that exclude each other."""
+    steps, pole = (
+        int(rng.integers(20, 60)),
+        rng.choice([1, -1]) * rng.uniform(0.6, min(slowest, 0.99)),
+    )
+    text, sys = f"pole {pole:.3f}", unit_ar1(pole)
+    if rng.random() < 0.3:
+        (text, sys), steps = _ar2(rng), steps // 2
+    rule = _counter(rng, rng.uniform(1.5, 6), steps // 2)
+    wave = np.sin(np.arange(1, steps + 1) * rng.uniform(0.15, 1.2))
+    shape = wave if pole > 0 or rng.random() < 0.4 else np.ones(steps)
+    return _chained_miss(rng, kind, f"{text}, {rule}", sys, _disguise(rng, sys), rule, shape)
 
 
 def _shape(rng, steps):

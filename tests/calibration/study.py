@@ -26,7 +26,8 @@ class Outcome:
 
 
 def solve(seed, rtol, slowest=0.9999):
-    problem = draw(seed, slowest)
+    with warnings.catch_warnings(action="ignore", category=fdi.AccuracyWarning):
+        problem = draw(seed, slowest)
     start = time.process_time()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", fdi.AccuracyWarning)
@@ -52,10 +53,11 @@ def summary(outcomes):
     table = pd.DataFrame(outcomes)
     table["worst"] = table.error.abs() / table.rtol
     table = pd.concat([table, table.assign(kind="~all")])
+    table["worst"] = table.worst.mask(table.warned)
     return table.groupby("kind").agg(
         problems=("seed", "size"),
         interval_held=("held", "sum"),
         bound_held=("bounded", "sum"),
         warned=("warned", "sum"),
-        worst_error_over_rtol=("worst", "max"),
+        worst_unwarned_error_over_rtol=("worst", "max"),
     )
