@@ -85,8 +85,10 @@ class _Episodes:
         roomy = last > 2 * (pairs.shortest + pairs.patience)
         if roomy and pairs.varied and pairs.sweeping_work <= _MOST_SWEEPING:
             charted = partial(trained, charted=True)
-            candidates = [charted] if smooth or oscillating else [charted, trained]
-        if swings.applies(process, pairs):
+            # Regressions can do better only where two numbers sum up a rough state poorly.
+            alone = smooth or oscillating or process.states <= 1
+            candidates = [charted] if alone else [charted, trained]
+        if process.states > 1 and swings.applies(process, pairs):
             shaped = partial(swings.sampler, process, self.logic, pairs, last, effort)
             candidates.insert(0 if smooth or oscillating else 1, shaped)
         best = candidates[0]() if len(candidates) == 1 else quickest(candidates, last, effort)
