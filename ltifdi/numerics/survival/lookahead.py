@@ -40,12 +40,10 @@ class Style(NamedTuple):
 
 
 USUAL = Style()
+# On a smooth residual the usual style can be too firm, and the weights then have a heavy tail.
+SOFT_STYLES = Style(0.25, 0.9, 0.4, 0.001, 1.0), Style(0.1, 0.0, 0.4, 0.003)
 # For when the usual style settles on a poor fit, as it can under a counter on a resonance.
-OTHER_STYLES = (
-    Style(0.5, 0.0, 0.4, 0.003, 0.3),
-    Style(1.0, 0.0, 0.5, 0.0, 0.0),
-    Style(0.25, 0.9, 0.4, 0.001, 1.0),
-)
+OTHER_STYLES = Style(0.5, 0.0, 0.4, 0.003, 0.3), Style(1.0, 0.0, 0.5, 0.0, 0.0), SOFT_STYLES[0]
 
 
 @dataclass(frozen=True, eq=False)

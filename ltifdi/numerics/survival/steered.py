@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..hazard import LOG_UNDERFLOW, Bounded
-from ..logic import Logic
+from ..logic import Logic, ReflectedSum
 from .estimate import estimate, log_ratio
 from .onset import Window
 from .particles import Problem
@@ -16,8 +16,8 @@ from .tuning import tuned
 
 # A look-ahead that is guesswork has heavy-tailed weights if it cannot reach this accuracy.
 _CONVINCING = 0.03
-# Minor ways to survive show as rare, high estimates, which many small populations can all lack.
-# They have held up to a third of one population's scatter, and up to 0.6 % has not shown at all.
+# What a look-ahead slights shows as rare, high estimates, which many small populations can lack.
+# They have held a third of one population's scatter. A minor way of 0.6 % has not shown at all.
 _TAIL, _UNSEEN = 0.4, 0.006
 
 
@@ -35,9 +35,12 @@ def log_survival(
         rtol, work = max(rtol, 0.05), work / 10
     elif on_trial:
         rtol = min(rtol, _CONVINCING)
-    if searched := on_trial or problem.ahead.ways > 1:
-        rtol = max(rtol, _UNSEEN)
-    result = estimate(problem, partial(_at_end, searched), partial(_excess, rtol), seeds, work)
+    searched = on_trial or problem.ahead.ways > 1
+    skewed = searched or (isinstance(logic, ReflectedSum) and len(window.paths.A) > 0)
+    summary = partial(_at_end, _TAIL * skewed, _UNSEEN * searched)
+    result = estimate(
+        problem, summary, partial(_excess, max(rtol, _UNSEEN * searched)), seeds, work
+    )
     if on_trial and _excess(_CONVINCING, result) > 1:
         trusted = False
     # What steering loses only makes the estimate too low, so the lower limit stands.
@@ -51,12 +54,11 @@ def relative_width(logs: Bounded) -> float:
     return float(np.exp(logs.upper - logs.value)[0] - np.exp(logs.lower - logs.value)[0]) / 2
 
 
-def _at_end(searched: bool, logs: Floats, size: int) -> Bounded:
-    """Return the estimate, with an allowance if the ways to survive had to be `searched` for."""
+def _at_end(tail: float, unseen: float, logs: Floats, size: int) -> Bounded:
+    """Return the estimate, its upper limit raised by `tail` scatters and by at least `unseen`."""
     result = log_ratio(logs[:, -1:], np.zeros((len(logs), 1)), size)
     scatter = min(np.maximum(logs[:, -1], -1e100).std(), 1.0)
-    allowance = searched * max(_TAIL * scatter, _UNSEEN)
-    return result._replace(upper=np.minimum(result.upper + allowance, 0.0))
+    return result._replace(upper=np.minimum(result.upper + max(tail * scatter, unseen), 0.0))
 
 
 def _excess(rtol: float, result: Bounded) -> float:

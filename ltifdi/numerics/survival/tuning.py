@@ -1,14 +1,14 @@
 """Short trials that choose how to sample. Their estimates are not reused, so they add no bias."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 
 from ..arrays import Floats
-from ..logic import Automaton, Box
+from ..logic import Automaton, Box, ReflectedSum
 from .blocks import in_blocks
 from .estimate import cost_of
-from .lookahead import OTHER_STYLES, Lookahead, fit_lookahead, flat_lookahead
+from .lookahead import OTHER_STYLES, SOFT_STYLES, Style, fit_lookahead, flat_lookahead
 from .particles import Problem, trial
 from .sliding import is_guesswork
 
@@ -36,30 +36,41 @@ def tuned(problem: Problem, seeds: np.random.SeedSequence) -> Problem:
 
 def _best_style(problem: Problem, logs: Floats, last: Callable[[Problem], Floats]) -> Problem:
     """Compare mean log-estimates, which fall with the variance and with any mass that is missed."""
-    paths, logic, usual = problem
-    affordable = len(paths) * usual.moves.classes < 50_000
-
-    def rivals() -> Iterator[Lookahead]:
-        yield flat_lookahead(paths, logic)
-        for style in OTHER_STYLES[: None if affordable else 1]:
-            yield fit_lookahead(paths, logic, style=style)[0]
+    paths, logic, _ = problem
+    styles, checks = _rival_styles(problem)
 
     def is_poor() -> bool:
         return bool(logs.mean() < -1e99 or logs.std() > 0.3 + len(paths) / 2000)
 
-    # A counter's fit can settle on some of the ways to survive and show no sign of it.
-    checks = 2 if usual.moves.classes > 1 and affordable else 0
-    if is_guesswork(logic, paths, usual.tariff):
-        checks = len(OTHER_STYLES) + 1
-    others = rivals()
-    for index in range(len(OTHER_STYLES) + 1):
-        if (index >= checks and not is_poor()) or (ahead := next(others, None)) is None:
+    for index, style in enumerate(styles):
+        if index >= checks and not is_poor():
             break
+        ahead = (
+            fit_lookahead(paths, logic, style=style)[0] if style else flat_lookahead(paths, logic)
+        )
         other_logs = last(Problem(paths, logic, ahead))
+        gain = other_logs.mean() - logs.mean()
         noise = np.hypot(logs.std(), other_logs.std()) / np.sqrt(len(logs))
-        if other_logs.mean() > logs.mean() + (0 if is_poor() else 3 * noise):
+        steadier = gain > -noise and other_logs.std() < 0.6 * logs.std()
+        if steadier or gain > (0 if is_poor() else 3 * noise):
             problem, logs = Problem(paths, logic, ahead), other_logs
     return problem
+
+
+def _rival_styles(problem: Problem) -> tuple[list[Style | None], int]:
+    """Return the styles to try, with None for no steering, and how many even if all seems well.
+
+    A fit can be too narrow, or settle on some of the ways to survive, and show no sign of it.
+    """
+    paths, logic, usual = problem
+    if len(paths) * usual.moves.classes >= 50_000:
+        return [None, OTHER_STYLES[0]], 2 * is_guesswork(logic, paths, usual.tariff)
+    if isinstance(logic, ReflectedSum) and len(paths.A):
+        return [*SOFT_STYLES, None, *OTHER_STYLES[:2]], len(SOFT_STYLES)
+    styles = [None, *OTHER_STYLES]
+    if is_guesswork(logic, paths, usual.tariff):
+        return styles, len(styles)
+    return styles, 2 * (usual.moves.classes > 1)
 
 
 def _best_blocks(problem: Problem, logs: Floats, last: Callable[[Problem], Floats]) -> Problem:
