@@ -60,10 +60,9 @@ class Hazard:
 
     def alarm_width(self) -> float:
         """Return the half-width of the last alarm probability's interval, relative to it."""
-        value, lower, upper = (float(log[-1]) for log in self.log_alarm())
-        if value == -np.inf:
-            return float(upper > value)
-        return float(np.exp(min(upper - value, 10.0)) - np.exp(lower - value)) / 2
+        if self.log_value[-1] == -np.inf:
+            return float(self.log_upper[-1] > -np.inf)
+        return relative_width(self.log_alarm())
 
     def log_alarm(self) -> Bounded:
         """Return the logarithm of the probability of at least one alarm."""
@@ -81,6 +80,14 @@ class Hazard:
     def survival(self) -> Bounded:
         """Return the probability of no alarm."""
         return Bounded(*map(np.exp, self.log_survival()))
+
+
+def relative_width(logs: Bounded) -> float:
+    """Return the half-width of the last value's interval relative to it, from their logarithms."""
+    value, lower, upper = (float(log[-1]) for log in logs)
+    if not np.isfinite(value):
+        return np.inf
+    return float(np.exp(min(upper - value, 50.0)) - np.exp(lower - value)) / 2
 
 
 def log_hazard(log_probability: ArrayLike) -> Floats:

@@ -1,8 +1,8 @@
 """Random problems whose answers are known by another route than the one under test.
 
 The route under test is sampling, on a residual hidden behind an all-pass filter in random, badly
-scaled coordinates. The answer comes from the deterministic chain on the plain process (of order 1
-or 2) with the same law, or from plain simulation for rules that have no chain.
+scaled coordinates. The answer comes from the deterministic chain on the plain process of order 1
+or 2 with the same law, or from plain simulation for rules that have no chain.
 """
 
 from collections.abc import Callable

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
-from ..hazard import Bounded, log_alarm, log_hazard
+from ..hazard import Bounded, log_alarm, log_hazard, relative_width
 from ..replicates import half_width, replicate
 
 # An estimate whose half-width is a larger share of it rests on too few paths for a t interval.
@@ -101,11 +101,11 @@ def estimate(sampler: Sampler, steps: Ints, effort: Effort, rate: Bounded | None
 
     def excess(batches: Floats) -> float:
         curve = summarise(batches[:, [0, 1, 2, -2, -1]])
-        width = relative_width(curve.at(steps[-1:]))
+        width = alarm_width(curve.at(steps[-1:]))
         if sampler.window.settled or steps[-1] <= curve.length:
             return width / effort.rtol
         # No amount of sampling narrows what lies beyond this window.
-        return min(width, 4 * relative_width(curve.within)) / effort.rtol
+        return min(width, 4 * alarm_width(curve.within)) / effort.rtol
 
     most = max(int(effort.work / sampler.work), 8)
     batches = replicate(
@@ -155,12 +155,9 @@ def _trial(sampler: Sampler, last: int, effort: Effort) -> tuple[float, float]:
     return np.log(values.mean()) + sampler.log_scale, sampler.work * (spread / effort.rtol) ** 2
 
 
-def relative_width(log_hazards: Bounded) -> float:
-    """Return the half-width of an alarm probability, over its value."""
-    value, lower, upper = (float(log_alarm(limit)[0]) for limit in log_hazards)
-    if not np.isfinite(value):
-        return np.inf
-    return float(np.exp(min(upper - value, 50)) - np.exp(lower - value)) / 2
+def alarm_width(log_hazards: Bounded) -> float:
+    """Return the half-width of the last alarm probability, over its value."""
+    return relative_width(Bounded(*map(log_alarm, log_hazards)))
 
 
 def _curve(batches: Floats, sampler: Sampler, negligible: float) -> Curve:

@@ -9,7 +9,7 @@ from ..process import GaussianProcess
 from ..replicates import Seed, seed_sequence, single_threaded_blas
 from . import episodes, plain, sums, tallies
 from .bounds import log_guaranteed
-from .curves import Effort, relative_width
+from .curves import Effort, alarm_width
 from .pairs import earliest_alarm
 from .paths import Simulator
 
@@ -65,7 +65,7 @@ def _sample(
     if logs is None:
         better = log_bound > -14  # Below that, plain simulation would see no alarm.
     else:
-        width = relative_width(Bounded(*(limit[-1:] for limit in logs)))
+        width = alarm_width(logs)
         rival = plain.likely_width(simulator, int(steps[-1]), logs.value[-1], effort)
         better = min(width, 1.0) > 2 * max(rival, effort.rtol)
     if better:

@@ -14,7 +14,7 @@ from .lookahead import flat_lookahead
 from .moves import soonest_alarm
 from .onset import Window, window_of
 from .particles import Problem
-from .steered import log_survival, relative_width
+from .steered import log_survival, spread_of
 
 METHOD = "sampling"
 # Noise this many deviations out is too rare to show in floating point.
@@ -75,7 +75,7 @@ def _conditioned(
     before = log_survival(window.first(window.lead, logic), logic, rtol / 4, seeds, work / 4)
     if before.value[0] == -np.inf:
         raise ValueError(ALARMS_EARLY)
-    spent = window.slack + relative_width(before)
+    spent = window.slack + spread_of(before)
     left = max(0.97 * rtol - spent, rtol / 3, min(spent / 3, 0.1))
     whole = log_survival(window, logic, left, seeds, work)
     return Bounded(

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Floats
-from ..hazard import LOG_UNDERFLOW, Bounded
+from ..hazard import LOG_UNDERFLOW, Bounded, relative_width
 from ..logic import Logic, ReflectedSum
 from .estimate import estimate, log_ratio
 from .onset import Window
@@ -47,11 +47,9 @@ def log_survival(
     return result if trusted or result.value[0] == -np.inf else result._replace(upper=np.zeros(1))
 
 
-def relative_width(logs: Bounded) -> float:
-    """Return the half-width of a probability's interval relative to it, from their logarithms."""
-    if not np.isfinite(logs.lower[0]) or logs.upper[0] > logs.value[0] + 700:
-        return np.inf
-    return float(np.exp(logs.upper - logs.value)[0] - np.exp(logs.lower - logs.value)[0]) / 2
+def spread_of(logs: Bounded) -> float:
+    """Return `relative_width`, or infinity for an estimate too unsure to have a lower limit."""
+    return relative_width(logs) if np.isfinite(logs.lower[0]) else np.inf
 
 
 def _at_end(tail: float, unseen: float, logs: Floats, size: int) -> Bounded:
@@ -66,5 +64,5 @@ def _excess(rtol: float, result: Bounded) -> float:
         return 0.0  # A noiseless sample alarms, and more particles would not change that.
     # Where the probability underflows, only its logarithm is of use.
     if result.value[0] < LOG_UNDERFLOW:
-        return min(relative_width(result), 2.0) * (result.value[0] > 2 * LOG_UNDERFLOW)
-    return relative_width(result) / rtol
+        return min(spread_of(result), 2.0) * (result.value[0] > 2 * LOG_UNDERFLOW)
+    return spread_of(result) / rtol
