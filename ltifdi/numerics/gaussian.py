@@ -51,3 +51,23 @@ def _reflect_left(lower: ArrayLike, upper: ArrayLike) -> tuple[Floats, Floats, B
     lower, upper = np.asarray(lower, dtype=float), np.asarray(upper, dtype=float)
     reflected = lower > -upper
     return np.where(reflected, -upper, lower), np.where(reflected, -lower, upper), reflected
+
+
+def quick_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Draw in single precision by Box and Muller's method, which vectorises well."""
+    count = int(np.prod(shape))
+    half = -(-count // 2)
+    bits = rng.bit_generator.random_raw(half).view(np.int32)
+    radius, angle = bits.astype(np.float32).reshape(2, half)
+    np.abs(radius, out=radius)
+    radius += 0.5
+    radius *= 2.0**-31
+    np.log(radius, out=radius)
+    radius *= -2.0
+    np.sqrt(radius, out=radius)
+    angle *= np.pi * 2.0**-31
+    pairs = np.empty((2, half), np.float32)
+    np.cos(angle, out=pairs[0])
+    np.sin(angle, out=pairs[1])
+    pairs *= radius
+    return pairs.ravel()[:count].reshape(shape)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats, Ints
+from ..gaussian import quick_normals
 from ..linear import compressed
 from ..process import GaussianProcess
 
@@ -74,7 +75,7 @@ class PathMaker:
     def draw(self, rng: np.random.Generator, paths: int) -> Floats:
         """Return independent paths, one a row."""
         start = rng.standard_normal((paths, len(self.start))) @ self.start.T
-        return self._make(start, normals(rng, (self.blocks, paths, len(self.own))))[
+        return self._make(start, quick_normals(rng, (self.blocks, paths, len(self.own))))[
             :, : self.points
         ]
 
@@ -82,7 +83,7 @@ class PathMaker:
         """Return windows `shift` points apart on one long path of a stationary process."""
         blocks = -(-(self.points + (paths - 1) * shift) // self.own.shape[1])
         start = rng.standard_normal((1, len(self.start))) @ self.start.T
-        path = self._make(start, normals(rng, (blocks, 1, len(self.own))))[0]
+        path = self._make(start, quick_normals(rng, (blocks, 1, len(self.own))))[0]
         return sliding_window_view(path, self.points)[::shift][:paths]
 
     def covariances(self, anchors: Ints) -> Floats:
@@ -130,23 +131,3 @@ def _accumulate(states: Floats, leaps: Floats) -> None:
 def _flushed(matrix: Floats) -> Floats:
     """Convert to single precision without subnormal numbers, which are slow."""
     return np.where(np.abs(matrix) < 1e-18, 0.0, matrix).astype(np.float32)
-
-
-def normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-    """Draw by Box and Muller's method, which vectorises better than NumPy's ziggurat."""
-    count = int(np.prod(shape))
-    half = -(-count // 2)
-    bits = rng.bit_generator.random_raw(half).view(np.int32)
-    radius, angle = bits.astype(np.float32).reshape(2, half)
-    np.abs(radius, out=radius)
-    radius += 0.5
-    radius *= 2.0**-31
-    np.log(radius, out=radius)
-    radius *= -2.0
-    np.sqrt(radius, out=radius)
-    angle *= np.pi * 2.0**-31
-    pairs = np.empty((2, half), np.float32)
-    np.cos(angle, out=pairs[0])
-    np.sin(angle, out=pairs[1])
-    pairs *= radius
-    return pairs.ravel()[:count].reshape(shape)

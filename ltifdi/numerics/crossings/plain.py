@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..gaussian import quick_normals
 from ..logic import Box
 from ..process import GaussianProcess
-from .paths import block_of, normals
+from .paths import block_of
 from .terms import Estimator, Level
 
 
@@ -25,7 +26,7 @@ class PlainPaths:
         states += process.start_mean
         alarms, alive = np.full(paths, np.inf), np.arange(paths)
         for done in range(0, steps, size):
-            noise = normals(rng, (len(alive), own.shape[1])).astype(float)
+            noise = quick_normals(rng, (len(alive), own.shape[1])).astype(float)
             samples = (states @ seen.T + noise @ own.T).reshape(len(alive), size, -1)
             exceeds = self.box.exceeds(samples + process.offset)[:, : steps - done]
             states = states @ leap.T + noise @ onward.T

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,10 @@ _RELIABLE = 0.25
 # By Markov's inequality, an unbiased estimate is under 2,000 times the truth at 99.95 %.
 _MARKOV = 0.0005
 _LEAST_BATCHES = 24
+# The work limit stretches this far if that promises to reach the accuracy asked for.
+_OVERTIME = 5
+# Relative scatters of one batch: small enough to try no other sampler, and too large to judge by.
+_STEADY, _ERRATIC = 0.25, 0.6
 
 
 @dataclass(frozen=True)
@@ -99,7 +104,7 @@ def estimate(sampler: Sampler, steps: Ints, effort: Effort, rate: Bounded | None
         curve = _curve(batches, sampler, effort.negligible)
         return replace(curve, rate=rate) if rate else curve
 
-    def excess(batches: Floats) -> float:
+    def shortfall(batches: Floats) -> float:
         curve = summarise(batches[:, [0, 1, 2, -2, -1]])
         width = alarm_width(curve.at(steps[-1:]))
         if sampler.window.settled or steps[-1] <= curve.length:
@@ -108,11 +113,17 @@ def estimate(sampler: Sampler, steps: Ints, effort: Effort, rate: Bounded | None
         return min(width, 4 * alarm_width(curve.within)) / effort.rtol
 
     most = max(int(effort.work / sampler.work), 8)
+
+    def excess(batches: Floats) -> float:
+        ratio = shortfall(batches)
+        within_reach = ratio**2 * len(batches) < _OVERTIME * most
+        return ratio if within_reach else min(ratio, np.sqrt(0.95 * most / len(batches)))
+
     batches = replicate(
         lambda rng: sampler.draw(grid, rng),
         effort.seed(),
         excess,
-        most=most,
+        most=_OVERTIME * most,
         least=min(_LEAST_BATCHES, most),
     )
     return summarise(batches)
@@ -127,32 +138,46 @@ def quickest(
     candidates: Sequence[Callable[[], Sampler | None]], last: int, effort: Effort
 ) -> Sampler | None:
     """Return the best sampler by trials, building no more once one needs well under the work."""
-    tried = []
+    trials = []
     for sampler in filter(None, (build() for build in candidates)):
-        log_value, work = _trial(sampler, last, effort)
-        tried.append((log_value, work, sampler))
-        if work < effort.work / 2:
+        trials.append(trial := _Trial.of(sampler, last, effort))
+        if trial.scatter < _STEADY and trial.work < effort.work / 8:
             break
+    # A trial says little about a sampler whose batches scatter widely.
+    trials = [trial for trial in trials if trial.scatter < _ERRATIC] or trials
     # A sampler that overlooks some way of alarming can look precise, but its value is too low.
-    floor = max((log_value for log_value, *_ in tried), default=0.0) - 0.5
-    sound = [entry for entry in tried if entry[0] >= floor]
-    return min(sound, key=lambda entry: entry[1])[2] if sound else None
+    floor = max((trial.log_value - trial.scatter for trial in trials), default=0.0) - 0.3
+    sound = [trial for trial in trials if trial.log_value >= floor]
+    return min(sound, key=lambda trial: trial.work).sampler if sound else None
 
 
-def _trial(sampler: Sampler, last: int, effort: Effort) -> tuple[float, float]:
-    """Return a rough log of the alarm probability, and the work that `rtol` would take."""
-    grid = sampler.window.grid(np.zeros(0, dtype=int))
-    allowed = effort.work / 50 * min(0.01 / effort.rtol, 1.0) ** 2
-    count = int(np.clip(allowed / sampler.work, 6, 32))
-    batches = replicate(
-        lambda rng: sampler.draw(grid, rng), effort.seed(), lambda _: 0.0, most=count, least=count
-    )
-    beyond = (last - grid[2]) / (grid[2] - grid[0])
-    values = batches[:, 2] + beyond * (batches[:, 2] - batches[:, 0])
-    if not values.mean() > 0:
-        return -np.inf, np.inf
-    spread = 3.7 * values.std(ddof=1) / values.mean()
-    return np.log(values.mean()) + sampler.log_scale, sampler.work * (spread / effort.rtol) ** 2
+class _Trial(NamedTuple):
+    """A rough log of the alarm probability, a batch's relative scatter, and the work needed."""
+
+    sampler: Sampler
+    log_value: float
+    scatter: float
+    work: float
+
+    @staticmethod
+    def of(sampler: Sampler, last: int, effort: Effort) -> "_Trial":
+        grid = sampler.window.grid(np.zeros(0, dtype=int))
+        allowed = effort.work / 50 * np.clip(0.01 / effort.rtol, 0.6, 1.0)
+        count = int(np.clip(allowed / sampler.work, 6, 32))
+        batches = replicate(
+            lambda rng: sampler.draw(grid, rng),
+            effort.seed(),
+            lambda _: 0.0,
+            most=count,
+            least=count,
+        )
+        beyond = (last - grid[2]) / (grid[2] - grid[0])
+        values = batches[:, 2] + beyond * (batches[:, 2] - batches[:, 0])
+        if not values.mean() > 0:
+            return _Trial(sampler, -np.inf, np.inf, np.inf)
+        scatter = values.std(ddof=1) / values.mean()
+        work = sampler.work * (3.7 * scatter / effort.rtol) ** 2
+        return _Trial(sampler, np.log(values.mean()) + sampler.log_scale, scatter, work)
 
 
 def alarm_width(log_hazards: Bounded) -> float:

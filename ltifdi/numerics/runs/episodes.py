@@ -10,7 +10,7 @@ from ..arrays import Floats, Ints
 from ..hazard import Bounded
 from ..logic import Counting, SlidingCount
 from ..process import GaussianProcess
-from . import memory, swings, training
+from . import envelopes, memory, swings, training
 from .aftermath import Aftermath
 from .coarse import LEAST_LOG_CHANCE, LONGEST_MEMORY, CoarseChain
 from .curves import Curve, Effort, Sampler, Window, estimate, quickest, steady_rate
@@ -25,6 +25,7 @@ from .transients import STARTS, Schedule
 _SAMPLE_WORK = 500e3
 _MOVE_WORK = 280.0
 _START_WORK = 400e3
+_LAG_WORK = 5.0
 _TRIAL_PARTICLES = 2048
 # From this count or this patience on, several samplers are tried.
 _LONG_COUNT = 12
@@ -90,7 +91,12 @@ class _Episodes:
             candidates = [charted] if alone else [charted, trained]
         if process.states > 1 and swings.applies(process, pairs):
             shaped = partial(swings.sampler, process, self.logic, pairs, last, effort)
-            candidates.insert(0 if smooth or oscillating else 1, shaped)
+            candidates.insert(0 if smooth and not oscillating else 1, shaped)
+        if envelopes.applies(process, self.logic, pairs.shortest):
+            pushed = partial(envelopes.sampler, process, self.logic, pairs.shortest, last, effort)
+            candidates.insert(
+                0 if (smooth or oscillating) and pairs.varied else len(candidates), pushed
+            )
         best = candidates[0]() if len(candidates) == 1 else quickest(candidates, last, effort)
         return best if best or trained in candidates else trained()
 
@@ -159,6 +165,8 @@ class _Episodes:
         log_scale = float(trial.log_total)
         window = window_for(trial.samples, log_scale)
         move_work = _MOVE_WORK * process.outputs + process.states * (4 + process.states / 10)
+        if plan.prospects:  # Each move reads the gauge.
+            move_work += _LAG_WORK * len(plan.prospects.gauge.lags) * process.outputs
         particle_work = trial.moves * move_work / _TRIAL_PARTICLES
         simulator = Simulator(process, self.logic)
         aftermath = Aftermath(simulator, self.pairs, window.length, repeated, log_scale)

@@ -63,6 +63,8 @@ class Forecast:
         rows = ahead.rows[lags]
         unknown = np.sum(np.tensordot(rows, self.factor, 1) ** 2, axis=2)
         variances = ahead.variances[lags][..., None] + unknown
+        if isinstance(region, Box) and variances.shape[1:] == (1, 1):
+            return _lone_margins(rows[:, 0], z, variances[:, 0], region, ahead.process.offset)
         stacked = rows.reshape(len(lags) * rows.shape[1], len(z))
         means = (stacked @ z).reshape(*rows.shape[:2], -1)
         offset = ahead.process.offset
@@ -79,6 +81,19 @@ class Forecast:
             room = region.radius - np.sqrt(np.einsum("jpn,jpn->jn", means, means) + others)
             room *= own(1 / (np.sqrt(largest) + _TINY), starts)
         return np.clip(room, -FAR, FAR, out=room).astype(np.float32)
+
+
+def _lone_margins(rows: Floats, z: Floats, variances: Floats, box: Box, offset: Floats) -> Floats:
+    """Return the margins of one output and one start, which single precision gets twice as fast."""
+    gains, unit = 1 / (np.sqrt(variances) + _TINY), np.abs(z).max(initial=0.0) + _TINY
+    scaled, upper, lower = (
+        (x * gains).clip(-1e30, 1e30).astype(np.float32)
+        for x in (rows * unit, box.upper - offset, box.lower - offset)
+    )
+    means = scaled @ (z / unit).astype(np.float32)
+    room = upper - means
+    means -= lower
+    return np.minimum(room, means, out=room).clip(-FAR, FAR, out=room)
 
 
 class Forecasts:
