@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..gaussian import quick_normals
+from ..innovations import minimum_phase
 from ..logic import ALARM, Automaton, Counting
 from ..process import GaussianProcess
 from . import memory
@@ -34,6 +35,9 @@ def sampler(
 ) -> Sampler | None:
     """Return the sampler for a stationary process, or None if it would not suit."""
     assert isinstance(logic, Automaton)
+    # Energy that an all-pass factor holds back would blur the amplitude.
+    if not (process := minimum_phase(process)).states:
+        return None
     swing = Swing.of(process)
     if not (chain := Chain.of(swing, logic, effort.generator())) or not (found := _settling(chain)):
         return None

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import innovations
 from ..arrays import Floats, Ints
-from ..linear import compressed, triangular
+from ..linear import compressed
 from ..logic import Logic, ReflectedSum
 from ..process import GaussianProcess
 
@@ -28,7 +29,7 @@ class Paths:
     def of(process: GaussianProcess, shift: Floats) -> "Paths":
         """Return the first ``len(shift)`` samples of a process, with `shift` added."""
         steps = len(shift)
-        K, S = _innovations(process, steps)
+        K, S = innovations.gains(process, steps)
         # Past samples may say nothing about some states, such as those of an all-pass factor.
         gains = compressed(np.hstack(list(K)))
         directions, sizes, _ = np.linalg.svd(_spread(process.A, gains, steps), full_matrices=False)
@@ -42,32 +43,6 @@ class Paths:
 
     def first(self, steps: int) -> "Paths":
         return Paths(self.A, self.C, self.K[:steps], self.S[:steps], self.mean[:steps])
-
-
-def _innovations(process: GaussianProcess, steps: int) -> tuple[Floats, Floats]:
-    """Return ``(K, S)`` of `Paths`, up to the sample from which they no longer change.
-
-    A sample that holds no news gets a zero column. Otherwise the noise would be drawn before
-    the sample that it moves, which could then not be integrated over.
-    """
-    outputs, factor = process.outputs, process.start_factor
-    observe, noise = np.vstack([process.C, process.A]), np.vstack([process.D, process.B])
-    gain, direct = np.linalg.norm(process.C, axis=1), np.linalg.norm(process.D, axis=1)
-    found = [np.zeros((len(observe), outputs))]
-    unchanged = 0
-    while len(found) <= steps and unchanged <= process.states + 1:
-        rest, columns = np.hstack([observe @ factor, noise]), np.zeros_like(found[0])
-        rounding = 1e-13 * (gain * np.linalg.norm(rest[outputs:]) + direct)
-        for output in range(outputs):
-            if (news := np.linalg.norm(rest[output])) > rounding[output]:
-                columns[:, output] = rest @ rest[output] / news
-                rest -= np.outer(columns[:, output], rest[output] / news)
-        factor = triangular(rest[outputs:])
-        change = np.abs(columns - found[-1]).max(axis=0)
-        unchanged = unchanged + 1 if np.all(change <= 1e-13 * np.abs(columns).max(axis=0)) else 0
-        found.append(columns)
-    stacked = np.array(found[1:])
-    return stacked[:, outputs:], stacked[:, :outputs]
 
 
 class Sketch(NamedTuple):
