@@ -54,3 +54,9 @@ def rows():
     yield row("counter of 10, coloured, 10 states", coloured(10), fdi.UpDownCounter(3.6, 10))
     yield row("100 in a row, 10 states", sys, fdi.Consecutive(2.2, 100))
     yield row("CUSUM, coloured, 10 states", coloured(10), fdi.Cusum(48, 1.5))
+    ringing = fdi.ar2(poles=0.9 * np.exp([0.5j, -0.5j]), dt=0.01)
+    yield row(
+        "counter of 100, resonance", ringing.sys[0, 0] / ringing.std, fdi.UpDownCounter(1.15, 100)
+    )
+    yield row("20 of the last 40, 10 states", sys, fdi.MOutOfN(4.0, 20, 40))
+    yield row("a tally of 20, 10 states", sys, fdi.UpDownCounter(5.4, 20, down=0))

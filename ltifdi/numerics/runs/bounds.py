@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp
 
 from ..arrays import Floats
+from ..distances import earliest_alarm
 from ..logic import Counting, Logic, ReflectedSum
 from ..process import GaussianProcess
 from .counts import log_count_bound
 from .eras import Eras, eras_of
-from .pairs import earliest_alarm
 from .totals import stretch_variances
 
 _LONGEST_STRETCH = 2**16

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Ints
+from ..distances import earliest_alarm
 from ..hazard import Bounded, Hazard, log_hazard
 from ..logic import Counting, Logic
 from ..process import GaussianProcess
@@ -10,7 +11,6 @@ from ..replicates import Seed, seed_sequence, single_threaded_blas
 from . import episodes, plain, sums, tallies
 from .bounds import log_guaranteed
 from .curves import Effort, alarm_width
-from .pairs import earliest_alarm
 from .paths import Simulator
 
 # About a minute of one core. Work is counted, not timed, so that the digits repeat.

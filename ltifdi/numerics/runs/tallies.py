@@ -8,6 +8,7 @@ the residual's memory, each further sample multiplies both by the same series ``
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..distances import earliest_alarm
 from ..hazard import Bounded, log_hazard
 from ..logic import Automaton, Counting
 from ..process import GaussianProcess
@@ -18,7 +19,6 @@ from .coarse import LEAST_LOG_CHANCE, LONGEST_MEMORY, CoarseChain
 from .curves import Effort, batch_error, log_limits
 from .forecasts import Forecasts, Lookahead
 from .outlook import Outlook
-from .pairs import earliest_alarm
 from .series import quotient, sum_of_powers
 
 _LARGEST_COUNT = 500

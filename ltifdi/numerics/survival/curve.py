@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
+from ..distances import earliest_alarm
 from ..hazard import LOG_UNDERFLOW, Bounded, Hazard
 from ..logic import Logic, ReflectedSum
 from ..process import GaussianProcess
@@ -11,7 +12,6 @@ from .certainty import ALARMS_EARLY, never_alarms, open_samples
 from .early import log_alarms
 from .estimate import WORK_LIMIT, estimate, log_ratio
 from .lookahead import flat_lookahead
-from .moves import soonest_alarm
 from .onset import Window, window_of
 from .particles import Problem
 from .steered import log_survival, spread_of
@@ -111,7 +111,7 @@ def _curve(
     early = Hazard.from_log_alarm(value, lower, upper, METHOD)
     impossible = 0
     if not isinstance(logic, ReflectedSum) and not window.lead:
-        impossible = int(min(soonest_alarm(logic) - 1, len(filled)))
+        impossible = int(min(earliest_alarm(logic) - 1, len(filled)))
     return _combined(early, late, impossible)
 
 

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Bools, Floats, Ints
-from ..logic import ALARM, Automaton, Counting, Logic, ReflectedSum, SlidingCount
+from ..distances import alarm_distances
+from ..logic import ALARM, Automaton, Logic, ReflectedSum, SlidingCount
 
 # Stands for the logarithm of zero, but leaves differences finite.
 IMPOSSIBLE = -1e9
@@ -58,11 +57,6 @@ def positive_sums(logic: ReflectedSum) -> Bools:
     return (np.arange(2**count)[:, None] >> np.arange(count)) & 1 == 1
 
 
-def soonest_alarm(logic: Counting) -> float:
-    """Return the fewest samples in which a fresh counter can alarm."""
-    return logic.count if isinstance(logic, SlidingCount) else float(samples_to_alarm(logic)[0])
-
-
 def _sliding(logic: SlidingCount, most: int) -> Moves:
     """Let a sample enter the total and another leave it. Too many totals become one class."""
     if logic.count > most:
@@ -74,21 +68,12 @@ def _sliding(logic: SlidingCount, most: int) -> Moves:
     return Moves(source[kept], target, exceeds, 0.0 * target, 0, np.arange(logic.count))
 
 
-def samples_to_alarm(logic: Automaton) -> Floats:
-    """Return the fewest samples in which each state can alarm."""
-    count = len(logic.table)
-    targets = np.where(logic.table == ALARM, count, logic.table).ravel()
-    edges = np.ones(2 * count), (targets, np.repeat(np.arange(count), 2))
-    backward = csr_array(edges, shape=(count + 1, count + 1))
-    return dijkstra(backward, indices=count, unweighted=True)[:count]
-
-
 def _merged(logic: Automaton, most: int) -> Ints:
     """Group states by how near they are to an alarm, now and after runs of quiet samples."""
     count = len(logic.table)
     if count <= most:
         return np.arange(count)
-    distance = np.append(np.minimum(samples_to_alarm(logic), count), 0)
+    distance = np.append(np.minimum(alarm_distances(logic.table), count), 0)
     levels, classes = np.unique(distance[:-1], return_inverse=True)
     if len(levels) > most:  # Finest next to the alarm, where one sample matters most.
         bins = np.ceil((most - 1) * np.sqrt(classes / (len(levels) - 1)))

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats
+from ..distances import earliest_alarm
 from ..logic import ALARM, Automaton, Logic, ReflectedSum, SlidingCount
 from ..process import GaussianProcess
 from .early import log_union
 from .lookahead import Lookahead, fit_lookahead
-from .moves import soonest_alarm
 from .paths import Paths
 
 LONGEST_LEAD = 4096
@@ -122,7 +122,7 @@ def _logic_memory(process: GaussianProcess, logic: Logic, onset: int, tolerance:
         return int(2 * min(walk, 2 * logic.limit / max(pull, 1e-100))) + 1
     if isinstance(logic, SlidingCount):
         return 2 * logic.length
-    rise = int(min(soonest_alarm(logic), len(logic.table)))
+    rise = int(min(earliest_alarm(logic), len(logic.table)))
     quiet = _samples_to_forget(logic)
     if quiet is not None:
         return 2 * (rise + quiet - 1)

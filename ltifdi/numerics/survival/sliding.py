@@ -32,7 +32,7 @@ class Tariff(NamedTuple):
         mean, deviation = model.offset[:, model.order :], np.sqrt(model.tested[:, model.order :])
         reach = -ndtri(logic.count / logic.length / 4) * deviation
         common = logic.region.exceeds(mean + reach) | logic.region.exceeds(mean - reach)
-        return Tariff(int(np.argmax(common)), prices)
+        return Tariff(int(np.argmax(np.r_[common, True])), prices)
 
     def follow(
         self, logic: SlidingCount, memory: Any, step: int, exceeds: bool

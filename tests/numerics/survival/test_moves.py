@@ -3,13 +3,14 @@ import pytest
 
 import ltifdi as fdi
 from ltifdi.detection.solver import bind
+from ltifdi.numerics.distances import alarm_distances
 from ltifdi.numerics.logic import ALARM
-from ltifdi.numerics.survival.moves import moves_of, samples_to_alarm
+from ltifdi.numerics.survival.moves import moves_of
 
 
-def test_samples_to_alarm_of_a_counter():
+def test_alarm_distances_of_a_counter():
     logic = bind(fdi.ar1(0.0), fdi.UpDownCounter(1, 5, up=2)).logic
-    assert sorted(samples_to_alarm(logic)) == [1, 1, 2, 2, 3]
+    assert sorted(alarm_distances(logic.table)) == [1, 1, 2, 2, 3]
 
 
 @pytest.mark.parametrize("rule", [fdi.MOutOfN(1, 5, 10), fdi.Consecutive(1, 100)])

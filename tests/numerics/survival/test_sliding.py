@@ -46,3 +46,14 @@ def test_window_of_two_words_matches_plain_simulation():
 def test_fault_too_large_for_any_noise_is_never_missed():
     rule, fault = fdi.MOutOfN(3.0, 10, 30), fdi.Fault(None, 500.0)
     assert fdi.missed_detection(unit_ar1(0.5), rule, fault, steps=32).probability == 0
+
+
+def test_late_onset_after_a_quiet_past_costs_only_the_exceedances_in_the_window():
+    quiet, early = norm.cdf(3.0 - 5.0) - norm.cdf(-3.0 - 5.0), 2 * norm.sf(3.0)
+    result = fdi.missed_detection(
+        unit_ar1(0.0), fdi.MOutOfN(3.0, 10, 30), fdi.Fault(None, 5.0), steps=20, onset=10**5
+    )
+    # At the deadline the window still holds ten samples from before the onset.
+    counts = np.arange(10)
+    at_deadline = binom.pmf(counts, 10, early) @ binom.sf(10 + counts, 20, quiet)
+    assert result.lower < at_deadline < 1.03 * result.lower
