@@ -63,13 +63,15 @@ class Window:
 class Sampler:
     """Draws unbiased estimates of ``P[alarm so far] / exp(log_scale)`` on a window's grid.
 
-    One more entry counts the paths that ran to the end of the window.
+    One more entry counts the paths that ran to the end of the window. `caution` multiplies the
+    sampling error, for weights with a tail that batches seldom show.
     """
 
     window: Window
     draw: Callable[[Ints, np.random.Generator], Floats]
     log_scale: float
     work: float
+    caution: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -176,7 +178,7 @@ class _Trial(NamedTuple):
         if not values.mean() > 0:
             return _Trial(sampler, -np.inf, np.inf, np.inf)
         scatter = values.std(ddof=1) / values.mean()
-        work = sampler.work * (3.7 * scatter / effort.rtol) ** 2
+        work = sampler.work * (3.7 * sampler.caution * scatter / effort.rtol) ** 2
         return _Trial(sampler, np.log(values.mean()) + sampler.log_scale, scatter, work)
 
 
@@ -190,7 +192,7 @@ def _curve(batches: Floats, sampler: Sampler, negligible: float) -> Curve:
     # An event that none of n paths showed has a probability below 7.6 / n, at 99.95 %.
     unseen = 7.6 / max(survivors, 1.0)
     mean = values[:, 3:].mean(axis=0)
-    error = batch_error(values[:, 3:]) + unseen * mean
+    error = sampler.caution * batch_error(values[:, 3:]) + unseen * mean
     logs = log_limits(mean, error, sampler.log_scale)
     within = Bounded(*(log_hazard(np.minimum(limit, 0.0)) for limit in logs))
     return Curve(sampler.window.length, within, _rate(values[:, :3], sampler, unseen + negligible))
@@ -211,7 +213,7 @@ def _rate(marks: Floats, sampler: Sampler, allowance: float) -> Bounded:
     # A rate that still moves by more than its noise has not settled: allow twice the movement.
     change = halves[:, 1] - halves[:, 0]
     drift = max(abs(change.mean()) - half_width(change), 0.0)
-    error = batch_error(rates) + 2 * drift + allowance * rates.mean()
+    error = sampler.caution * batch_error(rates) + 2 * drift + allowance * rates.mean()
     logs = log_limits(rates.mean(), error, sampler.log_scale)
     if sampler.window.settled is None:  # The rate is only a guess.
         return logs._replace(lower=np.array(-np.inf), upper=np.array(np.inf))

@@ -173,7 +173,9 @@ class _Episodes:
         aftermath = aftermath.tuned(trial, first, particle_work, rng)
         each = particle_work + aftermath.work
         fitting = min(8192, 400_000 / len(simulator.blocks.forced))
-        size = int(max(min(effort.work / 48 / each, 1.5 / effort.rtol**2, fitting), 512))
+        # On a resonance, a small population's estimate has a heavy tail.
+        wanted = max(1.5 / effort.rtol**2, 8192 * memory.oscillates(process))
+        size = int(max(min(effort.work / 48 / each, wanted, fitting), 512))
 
         def draw(grid: Ints, rng: np.random.Generator) -> Floats:
             own = starts(rng)

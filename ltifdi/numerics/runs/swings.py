@@ -55,4 +55,6 @@ def sampler(
         curve = np.cumsum(np.bincount(times, weights, len(density)))
         return np.append(curve[grid], np.count_nonzero(weights))
 
-    return Sampler(window, draw, log_rate, _PATHS * mixture.cost)
+    # A resonance can swing in more ways than the shapes cover.
+    caution = 1.6 if memory.oscillates(process) else 1.0
+    return Sampler(window, draw, log_rate, _PATHS * mixture.cost, caution)
