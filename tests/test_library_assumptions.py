@@ -115,3 +115,8 @@ def test_the_kalman_filter_ignores_units_that_matrix_balance_cannot_see(A, unit)
     _, covariance, _ = ct.dlqe(plant, np.eye(2), 1.0)
     expected = (plant.C @ covariance @ plant.C.T).item() + 1
     assert fdi.kalman_residual(scaled, **NOISES).variance == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.mark.parametrize("pole", [1e-140, 1e-300])
+def test_pole_too_small_for_sb03od_gives_the_white_variance(pole):
+    assert fdi.Residual(ct.ss(pole, 2, 1, 0, dt=0.01)).variance == pytest.approx(4.0)

@@ -106,6 +106,8 @@ def lyapunov_factor(A: Floats, B: Floats) -> Floats:
     n = len(A)
     if not B.any():
         return np.zeros((n, n))
+    if np.abs(A).max() < 1e-100:  # sb03od gives a wrong factor for an A below about 1e-138.
+        return triangular(B)
     upper, scale, _ = slycot.sb03od(
         n, n, np.array(A.T, order="F"), np.zeros((n, n)), np.array(triangular(B).T, order="F"), "D"
     )

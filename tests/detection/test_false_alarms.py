@@ -258,7 +258,7 @@ def test_result_prints_every_estimate_and_the_method():
         (WHITE, 3, {"steps": 2.5}, "steps must be a whole number"),
         (WHITE, 3, {"method": "exact"}, "method must be"),
         (WHITE, 3, {"rtol": 0}, "rtol"),
-        (OSCILLATING, 40, {"method": "markov"}, "does not apply"),
+        (hidden(unit_ar1(0.9), 4), 4, {"method": "markov"}, "does not apply"),
         (OSCILLATING, 40, {"rng": -1}, "rng"),
     ],
 )

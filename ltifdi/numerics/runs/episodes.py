@@ -174,7 +174,7 @@ class _Episodes:
         each = particle_work + aftermath.work
         fitting = min(8192, 400_000 / len(simulator.blocks.forced))
         # On a resonance, a small population's estimate has a heavy tail.
-        wanted = max(1.5 / effort.rtol**2, 8192 * memory.oscillates(process))
+        wanted = max(1.5 / effort.rtol**2, 8192 * (process.stable and memory.oscillates(process)))
         size = int(max(min(effort.work / 48 / each, wanted, fitting), 512))
 
         def draw(grid: Ints, rng: np.random.Generator) -> Floats:
