@@ -143,8 +143,8 @@ def _submit(executor: Executor, task: Task) -> Future[Outcome]:
     try:
         return executor.submit(operator.call, task)
     except Exception as error:
-        # Dask is optional, so its errors are known by name.
-        if type(error).__name__ == "ClosedClientError":
+        # Dask is optional, so its errors are known by name. Older releases have only the text.
+        if type(error).__name__ == "ClosedClientError" or "message after closing" in str(error):
             raise ConnectionError(_LOST) from error
         raise
 
