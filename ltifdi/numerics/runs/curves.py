@@ -58,6 +58,11 @@ class Window:
         marks = [first, (first + self.length) // 2, self.length]
         return np.concatenate([marks, np.minimum(steps, self.length)])
 
+    def late_weight(self, last: int) -> float:
+        """Return the extra worth of an alarm after `settled`, whose rate is extended to `last`."""
+        assert self.settled is not None
+        return min(last - self.length, 8 * self.length) / (self.length - self.settled)
+
 
 @dataclass(frozen=True)
 class Sampler:

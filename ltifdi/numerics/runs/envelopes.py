@@ -47,9 +47,8 @@ def sampler(
     if window.length > _LONGEST_WINDOW or -log_rate > 0.95 * shortest:
         return None
     rewards = np.ones(-(-window.length // STAGE))
-    if window.settled:  # The rate that is extended comes from the end of the window alone.
-        weight = min(last - window.length, 8 * window.length) / (window.length - window.settled)
-        rewards[window.settled // STAGE :] += weight
+    if window.settled:
+        rewards[window.settled // STAGE :] += window.late_weight(last)
     swarm = _Swarm.of(swing, logic, chain, rewards)
     log_scale = log_rate + np.log(window.length)
 

@@ -42,9 +42,8 @@ def sampler(
     density = np.where(
         np.arange(window.length + shapes.lead) + shapes.lead < pairs.shortest, 1e-3, 1
     )
-    if window.settled:  # The rate that is extended comes from the end of the window alone.
-        weight = min(last - window.length, 8 * window.length) / (window.length - window.settled)
-        density[window.settled - shapes.lead :] += weight
+    if window.settled:
+        density[window.settled - shapes.lead :] += window.late_weight(last)
     mixture = Mixture.of(process, Modes.of(process, len(density)), shapes, density)
 
     def draw(grid: Ints, rng: np.random.Generator) -> Floats:
