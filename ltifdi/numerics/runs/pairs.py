@@ -92,7 +92,7 @@ class Pairs:
     @cached_property
     def patience(self) -> float:
         """The idle samples that end any episode, which may be infinitely many."""
-        return float(self._idle_distance.max())
+        return float(self.idle_distance.max())
 
     @cached_property
     def layers(self) -> list[Ints]:
@@ -100,11 +100,11 @@ class Pairs:
 
         A sweep goes back by one sample, or by one exceedance where those lie far apart.
         """
-        going = np.flatnonzero(self._idle_distance)
+        going = np.flatnonzero(self.idle_distance)
         if self.patience < 5 * self.shortest:
             return [going]
         return [
-            np.flatnonzero(self._idle_distance == x) for x in np.unique(self._idle_distance[going])
+            np.flatnonzero(self.idle_distance == x) for x in np.unique(self.idle_distance[going])
         ]
 
     @property
@@ -113,7 +113,7 @@ class Pairs:
         return 3 * self.shortest * (len(self.table) + 4 * len(self.layers))
 
     @cached_property
-    def _idle_distance(self) -> Floats:
+    def idle_distance(self) -> Floats:
         ended = (self.sign != 0) | (np.arange(len(self.table)) == MERGED)
         return distances(self.table[:, [self.orbit.idle] * 2], ended)
 
