@@ -3,10 +3,8 @@
 import numpy as np
 
 from .arrays import Floats
-from .linear import Linear, triangular
+from .linear import triangular
 from .process import GaussianProcess
-
-_MOST_SAMPLES = 2000
 
 
 def gains(process: GaussianProcess, steps: int) -> tuple[Floats, Floats]:
@@ -33,12 +31,3 @@ def gains(process: GaussianProcess, steps: int) -> tuple[Floats, Floats]:
         found.append(columns)
     stacked = np.array(found[1:])
     return stacked[:, outputs:], stacked[:, :outputs]
-
-
-def minimum_phase(process: GaussianProcess) -> GaussianProcess:
-    """Return a stationary process in innovations form, or as it is if that does not settle."""
-    K, S = gains(process, _MOST_SAMPLES)
-    if len(K) >= _MOST_SAMPLES:
-        return process
-    noise = Linear(process.A, K[-1], process.C, S[-1])
-    return GaussianProcess.build(noise, process.offset, np.zeros(process.states), None)

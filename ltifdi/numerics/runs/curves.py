@@ -144,11 +144,14 @@ def steady_rate(sampler: Sampler, last: int, effort: Effort) -> Bounded:
 def quickest(
     candidates: Sequence[Callable[[], Sampler | None]], last: int, effort: Effort
 ) -> Sampler | None:
-    """Return the best sampler by trials, building no more once one needs well under the work."""
-    trials = []
+    """Return the best sampler by trials, building no more once one is steady and quick enough."""
+    if len(candidates) == 1:
+        return candidates[0]()
+    trials: list[_Trial] = []
     for sampler in filter(None, (build() for build in candidates)):
-        trials.append(trial := _Trial.of(sampler, last, effort))
-        if trial.scatter < _STEADY and trial.work < effort.work / 8:
+        enough = effort.work * (2.0 if trials else 0.5)
+        trials.append(_Trial.of(sampler, last, effort))
+        if any(trial.scatter < _STEADY and trial.work < enough for trial in trials):
             break
     # A trial says little about a sampler whose batches scatter widely.
     trials = [trial for trial in trials if trial.scatter < _ERRATIC] or trials

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +11,12 @@ from ..arrays import Floats, Ints
 from ..hazard import Bounded
 from ..logic import Counting, SlidingCount
 from ..process import GaussianProcess
-from . import envelopes, memory, swings, training
+from . import broods, learning, memory, swings, training
 from .aftermath import Aftermath
-from .coarse import LEAST_LOG_CHANCE, LONGEST_MEMORY, CoarseChain
 from .curves import Curve, Effort, Sampler, Window, estimate, quickest, steady_rate
 from .forecasts import Forecasts, Lookahead
 from .pairs import Pairs
-from .particles import Cloud, Plan, Starts, run
+from .particles import Cloud, Outcome, Starts, run
 from .paths import Simulator
 from .sliding import SlidingPairs
 from .transients import STARTS, Schedule
@@ -25,12 +25,10 @@ from .transients import STARTS, Schedule
 _SAMPLE_WORK = 500e3
 _MOVE_WORK = 280.0
 _START_WORK = 400e3
-_LAG_WORK = 5.0
 _TRIAL_PARTICLES = 2048
 # From this count or this patience on, several samplers are tried.
 _LONG_COUNT = 12
 _LONG_WAIT = 20
-_MOST_SWEEPING = 1_000_000
 
 
 def log_hazards(
@@ -66,6 +64,27 @@ def log_hazards(
 
 
 @dataclass(frozen=True)
+class _Task:
+    """Where episodes begin, and the window for their length and log rate.
+
+    If `repeated`, one start stands for all.
+    """
+
+    process: GaussianProcess
+    starts: Callable[[np.random.Generator], Starts]
+    window: Callable[[int, float], Window]
+    repeated: bool
+
+
+class _Mover(NamedTuple):
+    """`advance` runs a number of particles for at most so many samples, and wants the `fewest`."""
+
+    pairs: Pairs
+    advance: Callable[[Starts, int, int, np.random.Generator], Outcome]
+    fewest: int = 0
+
+
+@dataclass(frozen=True)
 class _Episodes:
     logic: Counting
     pairs: Pairs
@@ -73,52 +92,16 @@ class _Episodes:
 
     def steady(self, process: GaussianProcess, last: int, effort: Effort) -> Sampler | None:
         """Return the sampler for a stationary process, in which all starts are alike."""
-        pairs = self.pairs
-        trained = partial(self._guided, process, last, effort, charted=False)
-        if pairs.orbit.idle or len(pairs.orbit.states) > 1:
-            return trained()
-        smooth, oscillating = memory.is_smooth(process), memory.oscillates(process)
-        # Regressions serve short episodes, the less so where the first samples fix what follows.
-        long_count = _LONG_COUNT // 2 if smooth and process.states > 2 else _LONG_COUNT
-        if pairs.shortest < long_count and pairs.patience < _LONG_WAIT:
-            return trained()
-        candidates = [trained]
-        roomy = last > 2 * (pairs.shortest + pairs.patience)
-        if roomy and pairs.varied and pairs.sweeping_work <= _MOST_SWEEPING:
-            charted = partial(trained, charted=True)
-            # Regressions can do better only where two numbers sum up a rough state poorly.
-            alone = smooth or oscillating or process.states <= 1
-            candidates = [charted] if alone else [charted, trained]
-        if process.states > 1 and swings.applies(process, pairs):
-            shaped = partial(swings.sampler, process, self.logic, pairs, last, effort)
-            candidates.insert(0 if smooth and not oscillating else 1, shaped)
-        if envelopes.applies(process, self.logic, pairs.shortest):
-            pushed = partial(envelopes.sampler, process, self.logic, pairs.shortest, last, effort)
-            candidates.insert(
-                0 if (smooth or oscillating) and pairs.varied else len(candidates), pushed
-            )
-        best = candidates[0]() if len(candidates) == 1 else quickest(candidates, last, effort)
-        return best if best or trained in candidates else trained()
-
-    def _guided(
-        self, process: GaussianProcess, last: int, effort: Effort, *, charted: bool
-    ) -> Sampler | None:
-        """Return the sampler of particles, steered by regressions or if `charted` by a chain."""
-        orbit = self.pairs.orbit
+        pairs, orbit = self.pairs, self.pairs.orbit
         places = np.arange(orbit.loop, len(orbit.states))
         cloud = Cloud(
             np.zeros((process.states, orbit.period)),
             1 + places,
             np.zeros_like(places),
             np.full(orbit.period, -np.log(orbit.period)),
-            self.pairs.blank_history(orbit.period),
+            pairs.blank_history(orbit.period),
         )
-        log_chance, reach = (
-            memory.of_exceedance(process, self.logic.region, 1e-3) if charted else (0, 0)
-        )
-        if reach > LONGEST_MEMORY or log_chance < LEAST_LOG_CHANCE:
-            return None
-        lookahead = Lookahead(process, self.logic.region, max(self.pairs.shortest, reach // 2))
+        lookahead = Lookahead(process, self.logic.region, pairs.shortest)
         starts = Starts(cloud, Forecasts(lookahead, process.start_factor[None]), np.array([last]))
 
         def window(duration: int, log_rate: float) -> Window:
@@ -126,60 +109,94 @@ class _Episodes:
                 process, duration, log_rate, last, effort.negligible, orbit.period
             )
 
-        plan = None
-        if charted:
-            rng = effort.generator()
-            chain = CoarseChain.of(starts.forecasts, reach, self.pairs.shortest, rng)
-            plan = training.chart(
-                self.pairs, starts, chain, longest=min(self.longest, last), rng=rng
-            )
-        return self._sampler(process, lambda _: starts, window, effort, plan, repeated=True)
+        candidates = self._candidates(_Task(process, lambda _: starts, window, True), effort)
+        if len(candidates) > 1 and process.states > 1 and swings.applies(process, pairs):
+            shaped = partial(swings.sampler, process, self.logic, pairs, last, effort)
+            bumpy = process.states > 2 and memory.is_smooth(process)
+            candidates.insert(0 if bumpy and not memory.oscillates(process) else 1, shaped)
+        return quickest(candidates, last, effort)
 
     def transient(self, schedule: Schedule, effort: Effort) -> Sampler | None:
         """Return the sampler for the means over a schedule's cells."""
-        window = Window(schedule.length)
+        task = _Task(schedule.process, schedule.draw, lambda *_: Window(schedule.length), False)
+        return quickest(self._candidates(task, effort), schedule.length, effort)
+
+    def _candidates(self, task: _Task, effort: Effort) -> list[Callable[[], Sampler | None]]:
+        """Return builders of samplers, the most promising first."""
+        pairs, process = self.pairs, task.process
+        guided, brooded = (partial(x, task, effort) for x in (self._guided, self._brooded))
+        if pairs.orbit.idle or len(pairs.orbit.states) > 1 or not process.states:
+            return [guided]
+        # Regressions serve short episodes, the less so where the first samples fix what follows.
+        settled = process.steady if process.stable else process
+        delicate = process.stable and (
+            memory.oscillates(settled) or (process.states > 2 and memory.is_smooth(settled))
+        )
+        short = pairs.shortest < _LONG_COUNT // (1 + delicate) and pairs.patience < _LONG_WAIT
+        return [guided] if short or pairs.shortest < 2 else [brooded, guided]
+
+    def _guided(self, task: _Task, effort: Effort) -> Sampler | None:
+        """Return the sampler of single draws, which a regression at each sample guides."""
+        rng, process = effort.generator(), task.process
+        first = task.starts(rng)
+        longest = min(self.longest, int(first.left.max()))
+        plan = training.train(
+            self.pairs,
+            first,
+            repeated=task.repeated,
+            longest=longest,
+            work=effort.work / 2,
+            rng=rng,
+        )
+        # On a resonance, a small population's estimate has a heavy tail.
+        fewest = 8192 * (process.stable and memory.oscillates(process))
         return self._sampler(
-            schedule.process, schedule.draw, lambda *_: window, effort, repeated=False
+            task, first, _Mover(self.pairs, partial(run, plan), fewest), effort, rng
         )
 
-    def _sampler(
-        self,
-        process: GaussianProcess,
-        starts: Callable[[np.random.Generator], Starts],
-        window_for: Callable[[int, float], Window],
-        effort: Effort,
-        plan: Plan | None = None,
-        *,
-        repeated: bool,
-    ) -> Sampler | None:
-        rng = effort.generator()
-        first = starts(rng)
-        left = int(first.left.max())
-        longest = min(self.longest, left)
-        plan = plan or training.train(
-            self.pairs, first, repeated=repeated, longest=longest, work=effort.work / 2, rng=rng
+    def _brooded(self, task: _Task, effort: Effort) -> Sampler | None:
+        """Return the sampler of broods, which a learned worth steers."""
+        rng, process = effort.generator(), task.process
+        first, pairs = task.starts(rng), self.pairs
+        if not isinstance(self.logic, SlidingCount):
+            pairs = Pairs.of(self.logic.table, ties=True) or pairs
+        steering = learning.learn(
+            pairs,
+            first,
+            Simulator(process, self.logic),
+            repeated=task.repeated,
+            longest=min(self.longest, int(first.left.max())),
+            rtol=effort.rtol,
+            rng=rng,
         )
-        trial = run(plan, first, _TRIAL_PARTICLES, longest, rng)
+        if not steering:
+            return None
+        return self._sampler(task, first, _Mover(pairs, partial(broods.run, steering)), effort, rng)
+
+    def _sampler(
+        self, task: _Task, first: Starts, mover: _Mover, effort: Effort, rng: np.random.Generator
+    ) -> Sampler | None:
+        """Size the batches by a trial from `first`."""
+        process, repeated, (pairs, advance, fewest) = task.process, task.repeated, mover
+        longest = min(self.longest, int(first.left.max()))
+        trial = advance(first, _TRIAL_PARTICLES, longest, rng)
         if not trial.finished or trial.log_unfinished > trial.log_total + np.log(effort.negligible):
             return None
         log_scale = float(trial.log_total)
-        window = window_for(trial.samples, log_scale)
+        window = task.window(trial.samples, log_scale)
         move_work = _MOVE_WORK * process.outputs + process.states * (4 + process.states / 10)
-        if plan.prospects:  # Each move reads the gauge.
-            move_work += _LAG_WORK * len(plan.prospects.gauge.lags) * process.outputs
         particle_work = trial.moves * move_work / _TRIAL_PARTICLES
         simulator = Simulator(process, self.logic)
-        aftermath = Aftermath(simulator, self.pairs, window.length, repeated, log_scale)
+        aftermath = Aftermath(simulator, pairs, window.length, repeated, log_scale)
         aftermath = aftermath.tuned(trial, first, particle_work, rng)
         each = particle_work + aftermath.work
         fitting = min(8192, 400_000 / len(simulator.blocks.forced))
-        # On a resonance, a small population's estimate has a heavy tail.
-        wanted = max(1.5 / effort.rtol**2, 8192 * (process.stable and memory.oscillates(process)))
+        wanted = max(1.5 / effort.rtol**2, fewest)
         size = int(max(min(effort.work / 48 / each, wanted, fitting), 512))
 
         def draw(grid: Ints, rng: np.random.Generator) -> Floats:
-            own = starts(rng)
-            curve, survivors = aftermath.curve(run(plan, own, size, longest, rng), own, size, rng)
+            own = task.starts(rng)
+            curve, survivors = aftermath.curve(advance(own, size, longest, rng), own, size, rng)
             return np.append(curve[grid] if repeated else Schedule.means(curve, grid), survivors)
 
         work = size * each + trial.samples * _SAMPLE_WORK + aftermath.overhead

@@ -5,9 +5,10 @@ The copies differ only from an active first sample until they merge, which is a 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
+from scipy.optimize import brentq
 
 from ..arrays import Floats, Ints
 from ..distances import alarm_distances, distances
@@ -65,18 +66,24 @@ class Pairs:
     distance: Floats
 
     @staticmethod
-    def of(table: Ints) -> "Pairs | None":
-        """Return the pairs, or None if they are too many or every steady input alarms."""
+    def of(table: Ints, *, ties: bool = False) -> "Pairs | None":
+        """Return the pairs, or None if they are too many or every steady input alarms.
+
+        With `ties`, copies that alarm together have finished too, and their survivor is `ALARM`.
+        Such an episode adds nothing. But to steer clear of it, a counter that rises by two would
+        have to mind its parity, which no smooth guide can follow.
+        """
         orbit = Orbit.of(table, 0) or Orbit.of(table, 1)
-        explored = orbit and _explore(table.tolist(), orbit)
+        explored = orbit and _explore(table.tolist(), orbit, ties=ties)
         if not orbit or not explored:
             return None
         (earlier, later), moves = explored
-        sign = (earlier == ALARM).astype(int) - (later == ALARM)
+        sign = np.where(earlier == ALARM, 1, -(later == ALARM).astype(int))
         survivor = np.maximum(earlier, later)
         distance = distances(moves, sign != 0)
         moves[np.isinf(distance)[moves]] = MERGED
-        return Pairs(orbit, moves, sign, survivor, alarm_distances(table)[survivor], distance)
+        reserve = np.append(alarm_distances(table), 1)[survivor]
+        return Pairs(orbit, moves, sign, survivor, reserve, distance)
 
     @cached_property
     def shortest(self) -> int:
@@ -95,25 +102,8 @@ class Pairs:
         return float(self.idle_distance.max())
 
     @cached_property
-    def layers(self) -> list[Ints]:
-        """The unfinished states, in groups to be updated in turn when their worth is sought.
-
-        A sweep goes back by one sample, or by one exceedance where those lie far apart.
-        """
-        going = np.flatnonzero(self.idle_distance)
-        if self.patience < 5 * self.shortest:
-            return [going]
-        return [
-            np.flatnonzero(self.idle_distance == x) for x in np.unique(self.idle_distance[going])
-        ]
-
-    @property
-    def sweeping_work(self) -> int:
-        """Roughly the updates of a state that finding the worth takes."""
-        return 3 * self.shortest * (len(self.table) + 4 * len(self.layers))
-
-    @cached_property
     def idle_distance(self) -> Floats:
+        """The idle samples that end an episode from each state."""
         ended = (self.sign != 0) | (np.arange(len(self.table)) == MERGED)
         return distances(self.table[:, [self.orbit.idle] * 2], ended)
 
@@ -143,8 +133,21 @@ class Pairs:
         chances = np.array(rows, dtype=np.float32)
         return np.where(chances < NOTHING / 2, -np.inf, chances)
 
+    def matching_odds(self, first: Ints, log_chance: float, longest: int) -> float:
+        """Return the log odds at which episodes that began in `first` finish with `log_chance`."""
+        second = self.table[first, 1 - self.orbit.idle]
+        horizon = min(longest, int(4 * self.distance[first].min()) + 50)
 
-def _explore(table: list[list[int]], orbit: Orbit) -> tuple[Ints, Ints] | None:
+        @cache
+        def surplus(log_odds: float) -> float:
+            return float(self.log_chances(log_odds, horizon)[-1][second].max() - log_chance)
+
+        if surplus(-12.0) * surplus(12.0) >= 0:
+            return min(-12.0, 12.0, key=lambda log_odds: abs(surplus(log_odds)))
+        return brentq(surplus, -12.0, 12.0, xtol=0.02)
+
+
+def _explore(table: list[list[int]], orbit: Orbit, *, ties: bool) -> tuple[Ints, Ints] | None:
     """Return the two copies' states in every reachable pair, and the moves between pairs."""
     pairs = [(0, 0), *((state, _UNSTARTED) for state in orbit.states.tolist())]
     numbers = {pair: number for number, pair in enumerate(pairs)}
@@ -158,7 +161,7 @@ def _explore(table: list[list[int]], orbit: Orbit) -> tuple[Ints, Ints] | None:
                 continue
             other = table[earlier][orbit.idle] if later == _UNSTARTED else table[later][symbol]
             pair = table[earlier][symbol], other
-            if pair[0] != pair[1] and pair not in numbers:
+            if (pair[0] != pair[1] or (ties and other == ALARM)) and pair not in numbers:
                 numbers[pair] = len(pairs)
                 pairs.append(pair)
             moves.append(numbers.get(pair, MERGED))

@@ -11,7 +11,6 @@ from ..logic import WORD, Words
 from .branches import EXCEEDS, Branches, split
 from .forecasts import Forecasts
 from .guides import Features, Guide, margin_features, state_features
-from .outlook import Prospects
 from .pairs import Pairs
 from .weights import NOTHING, allotted, by_family, lattice, log_sum, serpentine, systematic
 
@@ -46,14 +45,17 @@ class Starts:
     forecasts: Forecasts
     left: Ints
 
+    def left_of(self, cloud: Cloud, age: int) -> Ints:
+        """Return the samples left to particles that have had `age`, or one number for all."""
+        return (self.left if len(self.left) == 1 else self.left[cloud.start]) - age
+
 
 @dataclass(frozen=True)
 class Plan:
     """A guide for each sample (the last one holds), and the rough worth of pairs and endings.
 
     `log_chances` is that of `Pairs`. A finished episode is worth at least `floor` of one whose
-    other copy never alarms. If `repeated`, it counts once for each sample left. `prospects`
-    replace both the chances and the guides' regressions.
+    other copy never alarms. If `repeated`, it counts once for each sample left.
     """
 
     pairs: Pairs
@@ -61,7 +63,6 @@ class Plan:
     log_chances: Floats
     floor: float = 1.0
     guides: Sequence[Guide] = (Guide(),)
-    prospects: Prospects | None = None
 
     def guide(self, sample: int) -> Guide:
         return self.guides[min(sample, len(self.guides) - 1)]
@@ -83,8 +84,7 @@ class Step:
     sample: int
 
     def left(self, cloud: Cloud) -> Ints:
-        left = self.starts.left
-        return (left if len(left) == 1 else left[cloud.start]) - self.sample
+        return self.starts.left_of(cloud, self.sample)
 
     def split(self, cloud: Cloud) -> Branches:
         return split(self.starts.forecasts[self.sample], cloud.z, cloud.start)
@@ -107,9 +107,6 @@ class Step:
 
     def log_worth(self, cloud: Cloud, branches: Branches, guide: Guide) -> Floats:
         """Return the guide's log of what each branch adds to the estimate, per unit weight."""
-        if prospects := self.plan.prospects:
-            worth = prospects(self.starts.forecasts[self.sample], cloud.z, cloud.pair)[EXCEEDS]
-            return worth + branches.log_probability
         worth = self.prior(cloud)
         if guide.regression:
             worth = worth + guide.regression(self.features(cloud, guide.regression.lags))

@@ -5,7 +5,6 @@ anything. Only the later copy's fate after the alarm depends on the order of the
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln
@@ -38,18 +37,6 @@ class SlidingPairs(Pairs):
         distance = np.where(states == MERGED, np.inf, logic.count - exceeded)
         orbit, sign = Orbit(0, np.zeros(1, dtype=int), 0), (states == last).astype(int)
         return SlidingPairs(orbit, table, sign, 0 * sign, np.ones(last + 1), distance, logic)
-
-    @cached_property
-    def layers(self) -> list[Ints]:
-        """The states by age, oldest first, so that one sweep is enough."""
-        states = np.arange(1, len(self.table) - 1)
-        ages = np.add(*np.divmod(states - 1, self.logic.length - self.logic.count + 1))
-        return [states[ages == age] for age in range(ages.max(), -1, -1)]
-
-    @property
-    def sweeping_work(self) -> int:
-        """More than the updates, since the memory is the limit here."""
-        return 20 * len(self.table)
 
     def blank_history(self, particles: int) -> Words:
         return self.logic.start(particles).T

@@ -1,17 +1,13 @@
 """Fitting the guides along small runs of particles."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import zip_longest
 
 import numpy as np
-from scipy.optimize import brentq
 
 from ..arrays import Floats, Ints
 from .branches import Branches
-from .coarse import CoarseChain
 from .guides import EDGES, WIDTHS, Guide, Levels, lags_for
-from .outlook import Prospects
 from .pairs import Pairs
 from .particles import Cloud, Outcome, Plan, Starts, Step, run
 from .regression import regress
@@ -24,7 +20,6 @@ _SAMPLE_WORK = 5e6
 _LARGEST_TABLE = 4_000_000
 # The first samples fix the slope and amplitude of a smooth path, so their draws need more care.
 _OPENING = 4
-_CHARTED_FLOOR = 0.02
 
 
 def longest_episode(states: int, work: float) -> int:
@@ -67,37 +62,6 @@ def train(
         if agree and round_ >= 1 + pairs.varied and trial.samples < 1.25 * previous.samples:
             break
     return plan
-
-
-def chart(
-    pairs: Pairs, starts: Starts, chain: CoarseChain, *, longest: int, rng: np.random.Generator
-) -> Plan:
-    """Steer by a coarse chain, and fit only the draws. The window must be long and stationary."""
-    prospects = Prospects.of(chain, pairs, _CHARTED_FLOOR, longest)
-    first = Guide(copies=6.0 * min(len(starts.forecasts[0].spread), 2) ** 2)
-    guides = [first, *[Guide(copies=6.0)] * (_OPENING - 1), Guide()]
-    plan = Plan(pairs, True, np.zeros(0), _CHARTED_FLOOR, guides, prospects)
-    for _ in range(2):
-        clouds, guides = run(plan, starts, _PARTICLES, longest, rng, exploring=True).clouds, []
-        for sample, cloud in enumerate(clouds):
-            refit = sample < 8 or sample % (1 + sample // 16) == 0
-            guides.append(
-                _fit_draws(Step(plan, starts, sample), cloud, rng) if refit else guides[-1]
-            )
-        plan = replace(plan, guides=guides or plan.guides)
-    return plan
-
-
-def _fit_draws(step: Step, cloud: Cloud, rng: np.random.Generator) -> Guide:
-    branches, old = step.split(cloud), step.plan.guide(step.sample)
-    log_weight = cloud.log_weight + branches.log_probability
-    scores = step.log_worth(cloud, branches, old) + cloud.log_weight
-    levels = list(old.levels)
-    for branch in np.flatnonzero(scores.max(axis=1) > scores.max() - 20).tolist():
-        parents = np.resize(np.flatnonzero(scores[branch] > scores[branch].max() - 30), 3072)
-        probe = _Probe(step, cloud, branches, branch, old, rng)
-        levels[branch] = probe.levels(parents, old.levels[branch], log_weight[branch])[0]
-    return replace(old, levels=tuple(levels))
 
 
 def _pooled(old: list[Cloud], new: list[Cloud], rng: np.random.Generator) -> list[Cloud]:
@@ -143,16 +107,7 @@ def _matching_odds(pairs: Pairs, starts: Starts, log_reached: float, longest: in
     idle = pairs.orbit.idle
     entry = (active[0] if idle else active[1] + active[2]) + 1e-300
     target = log_reached - log_sum(first.log_weight + np.log(entry))
-    second = pairs.table[first.pair, 1 - idle]
-    horizon = min(int(starts.left.max()), longest, int(4 * pairs.distance[first.pair].min()) + 50)
-
-    @cache
-    def surplus(log_odds: float) -> float:
-        return float(pairs.log_chances(log_odds, horizon)[-1][second].max() - target)
-
-    if surplus(-12.0) * surplus(12.0) >= 0:
-        return min(-12.0, 12.0, key=lambda log_odds: abs(surplus(log_odds)))
-    return brentq(surplus, -12.0, 12.0, xtol=0.02)
+    return pairs.matching_odds(first.pair, float(target), min(int(starts.left.max()), longest))
 
 
 def _fit(

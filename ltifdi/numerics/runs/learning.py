@@ -1,0 +1,132 @@
+"""Learning how to steer broods, by alternating trial runs and fits."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from . import bellman, broods
+from .broods import OPENING, Generation, Steering
+from .endings import Ending
+from .guides import WIDTHS, Levels
+from .pairs import Pairs
+from .particles import Outcome, Starts
+from .paths import Simulator
+from .situations import Situations
+from .worth import Hunch
+
+# The particles of a trial, over all its samples.
+_ROWS = 40_000
+_MOST_ROUNDS = 9
+
+
+class _Round(NamedTuple):
+    """A steering and its trial. The `misfit` is about the relative variance of one particle."""
+
+    steering: Steering
+    trial: Outcome
+    record: list[Generation]
+    misfit: float = np.inf
+
+
+def learn(
+    pairs: Pairs,
+    starts: Starts,
+    simulator: Simulator,
+    *,
+    repeated: bool,
+    longest: int,
+    rtol: float,
+    rng: np.random.Generator,
+) -> Steering | None:
+    """Return the best steering tried, or None if no trial finishes an episode."""
+    size = int(np.clip(_ROWS / (16 + 3 * pairs.shortest), 150, 1000))
+    if not (best := _first_trial(pairs, starts, size, longest, rng, repeated=repeated)):
+        return None
+    latest, reach = best, 10.0
+    for round_ in range(_MOST_ROUNDS):
+        steering, trial, record, _ = latest
+        steering = replace(
+            steering,
+            worth=bellman.improved(steering.worth.situations, starts, record, 1 - 1 / reach),
+            levels=_levels(record),
+            ending=Ending.of(trial, starts, pairs, simulator, rng, repeated=repeated),
+        )
+        latest, before = _tried(steering, starts, size, longest, rng), best.misfit
+        rows = sum(len(generation.guessed) for generation in latest.record)
+        size = int(np.clip(size * _ROWS / rows, 100, 1000))
+        if not latest.misfit < 3 * before:
+            latest, reach = best, max(reach / 8, 4.0)
+            continue
+        # News from the end of an episode is carried further back as the fits settle.
+        best, reach = min(best, latest, key=lambda tried: tried.misfit), min(5 * reach, 1000.0)
+        stalled = round_ >= 3 and latest.misfit > 0.7 * before and best.misfit < 3
+        # Sampling with this steering would cost less than another round or two.
+        good_enough = round_ >= 1 and best.misfit * (3.7 / rtol) ** 2 < 20 * size
+        if stalled or good_enough or (round_ >= 2 and best.misfit < 0.3):
+            break
+    return best.steering if np.isfinite(best.misfit) else None
+
+
+def _tried(
+    steering: Steering, starts: Starts, size: int, longest: int, rng: np.random.Generator
+) -> _Round:
+    record: list[Generation] = []
+    trial = broods.run(steering, starts, size, longest, rng, record)
+    if not trial.finished or len(record) < 2:
+        return _Round(steering, trial, record)
+    drift, scatter = _errors(record)
+    return _Round(steering, trial, record, scatter + 0.05 * drift**2)
+
+
+def _first_trial(
+    pairs: Pairs,
+    starts: Starts,
+    size: int,
+    longest: int,
+    rng: np.random.Generator,
+    *,
+    repeated: bool,
+) -> _Round | None:
+    """Press toward the alarm ever harder, until the particles get there without lingering."""
+    for pressure in (0.6, 1.5, 4.0):
+        situations = Situations.of(pairs, starts, -10 - pressure * pairs.shortest, longest)
+        samples = longest if pressure == 4 else min(longest, 100 + 8 * pairs.shortest)
+        first = _tried(Steering(Hunch(situations), repeated), starts, size, samples, rng)
+        if np.isfinite(first.misfit):
+            return first._replace(misfit=np.inf)
+    return None
+
+
+def _errors(record: list[Generation]) -> tuple[float, float]:
+    """Sum the mean and the variance of the errors in the log worth over an episode's samples."""
+    drift = scatter = 0.0
+    for generation in record[1:]:
+        errors = np.clip(bellman.backed_up(generation)[0] - generation.guessed, -5, 5)
+        weights = np.exp(generation.log_shares)
+        mean = np.average(errors, weights=weights)
+        drift += mean * weights.mean()
+        scatter += np.mean(weights * (errors - mean) ** 2)
+    return drift, scatter
+
+
+def _levels(record: list[Generation]) -> tuple[tuple[Levels, ...], ...]:
+    """Draw levels about as often as they were of worth."""
+    uses = np.zeros((len(OPENING) + 1, 3 * len(WIDTHS)))
+    for age, generation in enumerate(record):
+        (found, shares), (_, parent, origin) = bellman.backed_up(generation), generation.brood
+        if age:
+            logs = np.minimum(generation.log_shares + found - generation.guessed, 3.0)
+        else:
+            logs = found + generation.parents.log_weight
+            logs -= logs.max()
+        masses = shares * np.exp(logs)[parent]
+        uses[min(age, len(OPENING))] += np.bincount(origin, masses, uses.shape[1])
+    return tuple(tuple(_law(branch) for branch in row.reshape(3, -1)) for row in uses)
+
+
+def _law(uses: Floats) -> Levels:
+    if uses.sum() < 1e-3:
+        return Levels().widened(0.3)
+    return Levels(0.8 * uses / uses.sum() + 0.2 * WIDTHS).widened(0.03)
