@@ -36,12 +36,12 @@ def independence_estimate(detector: Detector, steps: int) -> tuple[float, float 
         white = GaussianProcess.white(np.ones((1, 1)), np.zeros(1))
         limit = np.maximum([-ndtri_exp(log_single)], -40.0)
         logic = replace(logic, region=Box(np.array([-np.inf]), limit))
-    if isinstance(logic, SlidingCount):
-        hazard = runs.hazard(white, logic, np.array([steps]), _SAMPLED_RTOL, 0)
-    elif chains.obstacle(white, logic):
-        return float(np.exp(log_single)), None
-    else:
+    if not chains.obstacle(white, logic):
         hazard = chains.hazard(white, logic, np.array([steps]))
+    elif isinstance(logic, SlidingCount):
+        hazard = runs.hazard(white, logic, np.array([steps]), _SAMPLED_RTOL, 0)
+    else:
+        return float(np.exp(log_single)), None
     return float(np.exp(log_single)), float(hazard.alarm().value[0])
 
 

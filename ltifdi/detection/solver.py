@@ -3,7 +3,7 @@
 from ..numerics import bounds, chains, crossings, runs
 from ..numerics.arrays import Floats, Ints
 from ..numerics.hazard import Hazard
-from ..numerics.logic import Automaton, Box, Counting, Logic
+from ..numerics.logic import Automaton, Box, Counting, Logic, SlidingCount
 from ..numerics.replicates import Seed
 from ..residuals.model import Residual
 from ..rules.base import Detector
@@ -52,8 +52,9 @@ def fault_free_hazard(
     process, logic = detector.process, detector.logic
     if uses_chain(detector, method):
         hazard = chains.hazard(process, logic, steps)
-        # A chain that ran out of work is wide, and sampling may do better.
-        if method == "markov" or hazard.alarm_width() <= max(rtol, 0.01):
+        # Sampling may beat a chain that ran out of work, or a scan whose alarms are frequent.
+        tolerated = 1e-3 if isinstance(logic, SlidingCount) else 0.01
+        if method == "markov" or hazard.alarm_width() <= max(rtol, tolerated):
             return hazard
     if box := plain_box(logic):
         return crossings.hazard(process, box, steps, rtol, rng)

@@ -9,10 +9,10 @@ from scipy.special import ndtri_exp
 
 from .._checks import probability_value, warn_if_wide, warn_inaccurate
 from ..numerics.hazard import Hazard, log_hazard
-from ..numerics.logic import Ball, Counting
+from ..numerics.logic import Ball, Counting, SlidingCount
 from ..numerics.replicates import Seed, seed_sequence
 from ..residuals.model import Residual, System, as_residual
-from ..rules.base import Rule
+from ..rules.base import Detector, Rule
 from ..rules.limits import RuleLike, Threshold, as_rule
 from .false_alarms import window_hazard
 from .solver import bind, log_guaranteed, uses_chain
@@ -68,7 +68,7 @@ def threshold_for(
     seed = seed_sequence(rng)
     hazards: dict[float, Hazard] = {}
 
-    def excess(level: float, accuracy: float) -> float:
+    def excess(level: float, accuracy: float, method: str) -> float:
         """Return the logarithm of the upper limit that `rtol` gives, over the requirement."""
         detector = bind(residual, template.at_level(level))
         bound = log_guaranteed(detector, steps) if accuracy == rtol else 0.0
@@ -79,12 +79,19 @@ def threshold_for(
         return float(hazard.log_value[0]) + 0.9 * rtol - target
 
     search = _first_guess(residual, template, target - math.log(steps))
-    chain = uses_chain(bind(residual, template.at_level(search.level)), method)
-    if not chain and rtol < _ROUGH_RTOL:
-        search.run(lambda level: excess(level, _ROUGH_RTOL), -0.05, 0.05)
-    # Near a probability of 1, a relative step in it is a larger one in the hazard.
-    gain = min(max(math.expm1(math.exp(target)) / math.exp(target), 1.0), 20.0)
-    level = search.run(lambda level: excess(level, rtol), -1e-7 if chain else -rtol * gain, 0.0)
+    first = bind(residual, template.at_level(search.level))
+    undecided = _is_scan(first)
+    chain = not undecided and uses_chain(first, method)
+    if not chain:
+        scout = "auto" if method == "markov" else method
+        if rtol < _ROUGH_RTOL:
+            search.run(lambda level: excess(level, _ROUGH_RTOL, scout), -0.05, 0.05)
+        # Near a probability of 1, a relative step in it is a larger one in the hazard.
+        gain = min(max(math.expm1(math.exp(target)) / math.exp(target), 1.0), 20.0)
+        level = search.run(lambda level: excess(level, rtol, scout), -rtol * gain, 0.0)
+        chain = undecided and "markov" in (method, hazards[level].method)
+    if chain:
+        level = search.run(lambda level: excess(level, rtol, method), -1e-7, 0.0)
     value, lower, upper = (float(limit[0]) for limit in hazards[level].alarm())
     if upper > probability / 2:
         warn_if_wide("the false-alarm probability at this threshold", value, lower, upper, rtol)
@@ -143,19 +150,29 @@ class _Search:
         return proposal if failing < proposal < passing and not slow else (failing + passing) / 2
 
 
+def _is_scan(detector: Detector) -> bool:
+    """Tell whether it is m of n white samples with no table: deterministic at high levels only."""
+    return isinstance(detector.logic, SlidingCount) and not detector.process.states
+
+
 def _first_guess(residual: Residual, template: Rule, log_per_sample: float) -> _Search:
     """Start at the level that independent samples would need, with their slope."""
     detector = bind(residual, template.at_level(1.0))
     process, logic = detector.process, detector.logic
     process = process.steady if process.stable else process
     deviation, mean = np.sqrt(process.variances(2)[-1]), process.offset
+    count = 1
+    if _is_scan(detector):  # Start where it is too rare: frequent alarms would be sampled.
+        assert isinstance(logic, SlidingCount)
+        count = logic.count
+        log_per_sample = (log_per_sample - math.log(math.comb(logic.length, count))) / count
     sigmas = max(-float(ndtri_exp(min(log_per_sample, -1.0) - math.log(2))), 1.0)
     if not isinstance(logic, Counting):
         scale = float(deviation[0]) or 1.0
         return _Search(2 * sigmas * scale, -1 / scale, 1e-9 * scale)
     if isinstance(logic.region, Ball):
-        return _Search(sigmas**2 + 2 * process.outputs, -0.5, 1e-9)
-    sigmas *= 1.0 if logic.is_immediate else 0.7
+        return _Search(sigmas**2 + 2 * process.outputs, -0.5 * count, 1e-9)
+    sigmas *= 1.0 if logic.is_immediate or count > 1 else 0.7
     wider = bind(residual, template.at_level(2.0)).logic
     assert isinstance(wider, Counting)
     assert not isinstance(wider.region, Ball)
@@ -169,4 +186,4 @@ def _first_guess(residual: Residual, template: Rule, log_per_sample: float) -> _
     growth = np.maximum(growth, 1e-6)
     needed = (sigmas * spread[finite] - (limits[finite] - growth)) / growth
     scale = float((spread[finite] / growth).max())
-    return _Search(max(float(needed.max()), scale / 10), -sigmas / scale, 1e-9 * scale)
+    return _Search(max(float(needed.max()), scale / 10), -count * sigmas / scale, 1e-9 * scale)

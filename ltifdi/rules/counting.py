@@ -164,7 +164,7 @@ class MOutOfN(CountingRule):
         What counts as an exceedance.
     m, n : int
         With ``1 <= m <= n``. With more than 200,000 patterns to remember, ``comb(n, m - 1)``,
-        there is no exact chain: probabilities are then sampled, and `n` is at most 1024.
+        `n` is at most 1024, and all but rare false alarms on a white residual are sampled.
 
     Examples
     --------

@@ -153,14 +153,15 @@ def run_length(
     options: dict[str, Any] = {"method": method, "rtol": rtol, "rng": seed}
 
     held, curve = _held(shift), None
-    mean = None if held is None else _chain_mean(detector, held, method, rtol)
+    lasting = None if fault is None else held
+    mean = None if held is None else _chain_mean(detector, lasting, method, rtol)
     if mean is None:
         curve = alarm_curve(detector, shift, 1, endless=True, **options)
         mean = curve.mean()
     counts = _spread_steps(float(mean.value)) if asked is None else asked
     grid = np.unique(np.maximum(counts, 1))
     if curve is None:
-        hazard = chains.hazard(detector.process, detector.logic, grid, shift=held)
+        hazard = chains.hazard(detector.process, detector.logic, grid, shift=lasting)
     elif asked is None or grid[-1] > min(_DIRECT, len(shift)):
         hazard = curve.at(grid)
     else:
@@ -175,7 +176,9 @@ def run_length(
     return RunLength(value, lower, upper, counts, survival, least, most, residual.dt, hazard.method)
 
 
-def _chain_mean(detector: Detector, held: Floats, method: str, rtol: float) -> Bounded | None:
+def _chain_mean(
+    detector: Detector, held: Floats | None, method: str, rtol: float
+) -> Bounded | None:
     """Return the chain's mean run length, or None if it does not apply or ran out of work."""
     if not uses_chain(detector, method, shift=held):
         return None

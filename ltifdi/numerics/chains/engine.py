@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..hazard import Bounded, Hazard
-from ..logic import Automaton, Ball, Logic, ReflectedSum
+from ..logic import Automaton, Ball, Logic, ReflectedSum, SlidingCount
 from ..process import GaussianProcess
 from . import march
 from .chain import Work
@@ -16,6 +16,7 @@ from .models.white import White, memoryless_hazard
 from .noiseless import first_alarm
 from .plans import Plan, plan
 from .refinement import as_hazard, as_mean, refine
+from .scans import Scan, scan_obstacle
 from .walk import RAREST_AFTER_ONSET, Walk
 
 # A mean run length is sized as if the survivors were followed for this many samples.
@@ -40,6 +41,8 @@ def obstacle(
     if process.states - filter_states > 1 and not patient:
         return "the residual has more than one state"
     with np.errstate(all="ignore"):
+        if isinstance(logic, SlidingCount):
+            return scan_obstacle(process, logic, faulty=shift is not None)
         found = plan(process, logic, _levels(process, shift), _USUAL_SPAN, patient)
     return found if isinstance(found, str) else found.obstacle
 
@@ -65,6 +68,8 @@ def hazard(
         soonest, latest = _certain_alarm(process, logic, levels, onset, int(steps[-1]))
         lower, upper = (np.where(steps >= time, np.inf, -np.inf) for time in (latest, soonest))
         return Hazard(lower, lower, upper, "markov")
+    if isinstance(logic, SlidingCount):
+        return _scan(process, logic, faulty=shift is not None or onset > 1).hazard(steps)
     chosen = _plan(process, logic, levels, int(steps[-1]))
 
     def evaluate(resolution: int, wanted: Bools, work: Work) -> tuple[Floats, Floats]:
@@ -109,6 +114,8 @@ def mean_run_length(
     if process.noiseless or _blind(logic):
         soonest, latest = _certain_alarm(process, logic, levels, 1, np.inf)
         return Bounded(*(np.asarray(float(time)) for time in (latest, soonest, latest)))
+    if isinstance(logic, SlidingCount):
+        return _scan(process, logic, faulty=shift is not None).mean()
     chosen = _plan(process, logic, levels, _USUAL_SPAN)
 
     def evaluate(resolution: int, _: Bools, work: Work) -> tuple[Floats, Floats]:
@@ -130,7 +137,15 @@ def mean_run_length(
     return as_mean(value[0], error[0])
 
 
-def _plan(process: GaussianProcess, logic: Logic, levels: Floats, span: int) -> Plan:
+def _scan(process: GaussianProcess, logic: SlidingCount, *, faulty: bool) -> Scan:
+    if reason := scan_obstacle(process, logic, faulty=faulty):
+        raise ValueError(f"No chain applies: {reason}.")
+    return Scan.of(process, logic)
+
+
+def _plan(
+    process: GaussianProcess, logic: Automaton | ReflectedSum, levels: Floats, span: int
+) -> Plan:
     found = plan(process, logic, levels, span, patient=True)
     if isinstance(found, str):
         raise ValueError(f"No chain applies: {found}.")

@@ -24,7 +24,7 @@ def static(gain):
         (first_order(0.999), fdi.UpDownCounter(4.0, 50, 1, 0), "never forgets"),
         (first_order(1 - 1e-9), 5.0, "too large"),
         (first_order(0.9), 1e6, "too large"),
-        (white(), fdi.MOutOfN(3.0, 30, 100), "30 of the last 100"),
+        (first_order(0.5), fdi.MOutOfN(3.0, 30, 100), "30 of the last 100"),
         (first_order(0.9), fdi.MovingAverage(2.0, 5), "more than two states"),
         (first_order(0.9, 0.5), fdi.Ewma(2.0, 0.1), "neither an AR(2)"),
         (first_order(0.9999), fdi.Ewma(6.0, 0.1), "too large"),

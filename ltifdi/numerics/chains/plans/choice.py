@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
-from ...logic import Box, Logic, ReflectedSum, SlidingCount
+from ...logic import Automaton, Box, ReflectedSum
 from ...process import GaussianProcess
 from ..automata import counter_of
 from ..models.first_order import as_coupled
@@ -15,11 +15,13 @@ from .two_states import for_two_states
 
 
 def plan(
-    process: GaussianProcess, logic: Logic, levels: Floats, span: float, patient: bool
+    process: GaussianProcess,
+    logic: Automaton | ReflectedSum,
+    levels: Floats,
+    span: float,
+    patient: bool,
 ) -> Plan | str:
     """Return the plan for up to `span` samples at the mean `levels`, or the obstacle to any."""
-    if isinstance(logic, SlidingCount):
-        return f"{logic.count} of the last {logic.length} samples makes too many patterns"
     if process.states > 2:
         return "the residual has more than two states"
     if process.states and process.outputs > 1:
