@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ltifdi as fdi
+from ltifdi.reliability.exact import channels
 from tests.oracles import hidden
 from tests.reliability.designs import (
     LIFE,
@@ -264,3 +265,18 @@ def test_bad_input_is_named(changes, message):
     arguments = {"monitor": monitor(5, 3.5), "primary": LIFE, "backup": LIFE} | changes
     with pytest.raises((ValueError, TypeError), match=message):
         fdi.duplex_reliability(**arguments)
+
+
+def test_sampled_monitor_that_false_alarms_at_once_needs_no_late_onset(monkeypatch):
+    onsets, engine = [], channels.deadline_hazard
+
+    def spy(*arguments, onset, **options):
+        onsets.append(onset)
+        return engine(*arguments, onset=onset, **options)
+
+    monkeypatch.setattr(channels, "deadline_hazard", spy)
+    rule, life = fdi.MOutOfN(1.0, 10, 30), fdi.Exponential(1000)
+    hasty = fdi.Monitor(fdi.ar1(0.0, dt=0.01), rule, fdi.Fault("fault", 3.0), 31)
+    design = fdi.duplex_reliability(hasty, life, life, rtol=0.1)
+    assert onsets == [1]
+    assert design.lower <= -np.expm1(-1e-3) <= design.upper < 1.01e-3  # The backup flies alone.

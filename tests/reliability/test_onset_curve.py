@@ -31,3 +31,18 @@ def test_limits_hold_through_a_ringing_transient(window, damping, frequency, siz
     assert (
         masses @ limits.lower * (1 - 1e-12) <= misses.mean() <= masses @ limits.upper * (1 + 1e-12)
     )
+
+
+def test_onsets_whose_mass_is_spared_are_not_computed_and_the_limits_still_hold():
+    edges, asked = np.arange(1001), []
+    masses, misses = 0.5 ** edges[1:], np.where(edges[1:] > 30, 0.9, 0.1)
+
+    def respond(onset):
+        asked.append(onset)
+        miss = misses[onset - 1]
+        return Response(miss, 1 - miss, 0.0, 0.0, miss, miss)
+
+    found = OnsetCurve(respond, edges, masses, [], rungs=2, spared=1e-3).at(edges)
+    assert max(asked) == 10
+    assert np.all((found.lower <= misses) & (misses <= found.upper))
+    assert masses @ (found.upper - found.lower) <= 1e-3

@@ -28,6 +28,7 @@ class OnsetCurve:
     Between two computed onsets the limits take in both of theirs, and more around a turning
     point. `masses` are the probabilities of reaching an onset in each cell between `edges`.
     It starts with `rungs` onsets from the first to the last, and those that `transients` ask for.
+    The latest onsets are not computed as far as their mass is `spared`, and have no limits.
     """
 
     def __init__(
@@ -37,13 +38,15 @@ class OnsetCurve:
         masses: Floats,
         transients: Sequence[Transient],
         rungs: int,
+        spared: float = 0.0,
     ) -> None:
         self._respond, self._edges, self._masses = respond, edges, masses
         self._transients = transients
         self._known: dict[int, Floats] = {}  # By the cell whose last sample is the onset.
         # An engine cannot condition on a quiet spell that never happens, and none needs to.
         remaining = np.cumsum(masses[::-1])[::-1]
-        last = int(edges[max(np.sum(remaining > _NEGLIGIBLE * remaining[0]), 1)])
+        last = int(edges[max(np.sum(remaining > max(_NEGLIGIBLE * remaining[0], spared)), 1)])
+        self._unknown_after = last if spared else np.inf
         onsets = [np.geomspace(1, last, rungs), *(x.onsets(last) for x in transients)]
         for cell in np.searchsorted(edges[1:], np.concatenate(onsets).round()):
             self._compute(int(cell))
@@ -78,6 +81,8 @@ class OnsetCurve:
         computed = onsets[node] == middles
         lower = np.concatenate([known.lower[:1], lower, known.lower[-1:]])[gap]
         upper = np.concatenate([known.upper[:1], upper, known.upper[-1:]])[gap]
+        unknown = middles > self._unknown_after
+        lower[unknown], upper[unknown] = 0.0, 1.0
         return Response(
             missed,
             in_time,

@@ -54,12 +54,13 @@ class Watch:
             self._responses[onset] = self._respond(onset)
         return self._responses[onset]
 
-    def outcomes(self, life: Floats, rtol: float, floor: float) -> Outcomes:
+    def outcomes(self, life: Floats, rtol: float, floor: float, trivial: float = 0.0) -> Outcomes:
         """Sum over the onsets of a part whose cumulative hazard at the window's edges is `life`.
 
-        Errors far below `floor`, a probability, are not worth more work.
+        Errors far below `floor`, a probability, are not worth more work. If a sampled failure is
+        less likely than `trivial`, the first onset stands for all, and the limits are a guess.
         """
-        curve = None if self.memoryless else self._onset_curve(life, rtol, floor)
+        curve = None if self.memoryless else self._onset_curve(life, rtol, floor, trivial)
         fine = self._sum(life, curve, np.arange(self.grid.cells + 1))
         if self.grid.exact:
             return fine
@@ -92,7 +93,7 @@ class Watch:
         )
         return Outcomes(*np.broadcast_arrays(*(term.sum(axis=-1) for term in by_cell)))
 
-    def _onset_curve(self, life: Floats, rtol: float, floor: float) -> OnsetCurve:
+    def _onset_curve(self, life: Floats, rtol: float, floor: float, trivial: float) -> OnsetCurve:
         window = self.grid.window
         failed = np.exp(-life[:-1]) * -np.expm1(-np.maximum(np.diff(life), 0.0))
         masses = failed * np.exp(-value_of(self.own)[0, : len(failed)])
@@ -100,9 +101,17 @@ class Watch:
         engines = [channel for channel in channels if isinstance(channel, EngineChannel)]
         processes = (engine.detector.process for engine in engines)
         transients = [Transient(process) for process in processes if not process.stationary]
-        sampled = any(engine.method == "sampling" for engine in engines)
-        curve = OnsetCurve(self.respond, window, masses, transients, rungs=2 if sampled else 3)
-        curve.refine(rtol / (4 if sampled else 20), floor / 100, most=48 if sampled else 200)
+        first = self.respond(1)  # Only now is it known whether a fault needs sampling.
+        if all(engine.method != "sampling" for engine in engines):
+            curve = OnsetCurve(self.respond, window, masses, transients, rungs=3)
+            curve.refine(rtol / 20, floor / 100, most=200)
+            return curve
+        if not transients and failed.sum() * first.upper.max() < trivial:
+            return OnsetCurve(self.respond, window, masses, [], rungs=1)
+        # Onsets that false alarms hardly ever let come are also the hardest to sample.
+        spared = rtol / 100 * min(floor, failed.sum())
+        curve = OnsetCurve(self.respond, window, masses, transients, rungs=2, spared=spared)
+        curve.refine(rtol / 4, floor / 100, most=48)
         return curve
 
     def _respond(self, onset: int) -> Response:

@@ -86,10 +86,13 @@ class Terms:
 
 
 class Evaluator:
-    """Evaluates systems, and reuses the work on any monitor that it has met before."""
+    """Evaluates systems, and reuses the work on any monitor that it has met before.
 
-    def __init__(self, rtol: float) -> None:
-        self.rtol = rtol
+    For a search, failures below the share `trivial` of the false alarms need only be guessed.
+    """
+
+    def __init__(self, rtol: float, *, trivial: float = 0.0) -> None:
+        self.rtol, self._trivial = rtol, trivial
         self._channels: dict[object, Channel] = {}
 
     def terms(self, system: System, swept: Mapping[str, Channel] | None = None) -> Terms:
@@ -119,7 +122,9 @@ class Evaluator:
     def outcomes(self, system: System, watch: Watch, mode: Mode, floor: float) -> Outcomes:
         """Return the probabilities that a mode occurs and ends in each way."""
         life = mode.hazard(watch.grid.window * system.dt)
-        given_mode = watch.outcomes(life, self.rtol, floor / max(mode.weight, 1e-300))
+        weight = max(mode.weight, 1e-300)
+        trivial = self._trivial * (floor - system.hardware)
+        given_mode = watch.outcomes(life, self.rtol, floor / weight, trivial / weight)
         return Outcomes(*(mode.weight * term for term in given_mode))
 
     def channel(self, system: System, part: Component) -> Channel:

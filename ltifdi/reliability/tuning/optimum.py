@@ -1,7 +1,7 @@
 """The thresholds that minimise the probability of system failure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from ..results import Reliability, system_of
 from ..system import System
 from .objective import Names, Objective, tuned_names
 from .search import Search
+from .sweep import ThresholdSweep, as_sweep
 
 _MOST_ROUNDS = 8
 
@@ -39,6 +40,7 @@ class ThresholdOptimum(Tabular):
     plateaus: dict[str, tuple[float, float]]
     factor: float
     design: Any
+    _trials: dict[str, ThresholdSweep] = field(compare=False)  # Rough, with the others held.
 
     @property
     def threshold(self) -> float:
@@ -112,15 +114,15 @@ def optimum(
     if real_number("factor", factor) <= 1:
         raise ValueError(f"factor must be above 1, not {factor}.")
     # Near its least the curve is flat, so the search can afford rougher values than the answer.
-    evaluator = Evaluator(min(3 * system.rtol, 0.3))
+    evaluator = Evaluator(min(3 * system.rtol, 0.3), trivial=system.rtol / 10)
     if shared or len(names) == 1:
         search = _search(system, names, evaluator)
-        levels = dict.fromkeys(names, search.minimum())
-        plateaus = dict.fromkeys(names, search.plateau(factor))
+        levels, searches = dict.fromkeys(names, search.minimum()), dict.fromkeys(names, search)
     else:
         levels, searches = _in_rounds(system, names, evaluator)
-        plateaus = {name: search.plateau(factor) for name, search in searches.items()}
-    return ThresholdOptimum(levels, plateaus, factor, kind._solve(system.at_levels(levels)))
+    plateaus = {name: search.plateau(factor) for name, search in searches.items()}
+    trials = {name: as_sweep(system, [name], *x.trials()) for name, x in searches.items()}
+    return ThresholdOptimum(levels, plateaus, factor, kind._solve(system.at_levels(levels)), trials)
 
 
 def _in_rounds(

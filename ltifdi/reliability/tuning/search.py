@@ -52,6 +52,17 @@ class Search:
         limit = factor * float(self._at(best).probability)
         return self._crossing(best, -1, limit), self._crossing(best, +1, limit)
 
+    def trials(self) -> tuple[Floats, Points]:
+        """Return the thresholds tried, in rising order, and what they gave."""
+        xs = sorted(self._tried)
+        return np.exp(xs), Points(*np.transpose([self._tried[x] for x in xs]))
+
+    @property
+    def _precision(self) -> float:
+        """Near the least, an error in the threshold costs its square."""
+        method, rtol = self._objective.method, self._objective.system.rtol
+        return _PRECISION[method] * (max(rtol / 0.01, 1.0) ** 0.5 if method == "sampling" else 1.0)
+
     def _at(self, x: float) -> Points:
         if x not in self._tried:
             self._tried[x] = Points(*np.ravel(self._objective(np.exp([x]))))
@@ -112,7 +123,7 @@ class Search:
             lambda x: np.log(max(self._excess(float(x)), 1e-320)),
             bounds=(xs[max(index - 1, 0)], xs[min(index + 1, len(xs) - 1)]),
             method="bounded",
-            options={"xatol": _PRECISION[self._objective.method]},
+            options={"xatol": self._precision},
         )
 
     def _crossing(self, best: float, direction: int, limit: float) -> float:
@@ -126,8 +137,7 @@ class Search:
         for step in range(len(ahead) + _MOST_OCTAVES):
             outer = ahead[step] if step < len(ahead) else inner + direction * _OCTAVE
             if above(outer) > 0:
-                precision = _PRECISION[self._objective.method]
-                return float(np.exp(brentq(above, inner, outer, xtol=precision)))
+                return float(np.exp(brentq(above, inner, outer, xtol=self._precision)))
             point = self._at(outer)
             saturation = point.p_missed_detection if direction > 0 else point.p_false_alarm
             flat = abs(above(outer) - above(inner)) < 1e-4

@@ -10,8 +10,9 @@ from ..._display import Rows, Tabular, plotter
 from ...numerics.arrays import Floats
 from ..exact.terms import Evaluator
 from ..results import Reliability, system_of
+from ..system import System
 from .curves import arrays_frame, positive_values, warn_of_widest
-from .objective import SYSTEM_FIELDS, Names, Objective, tuned_names
+from .objective import SYSTEM_FIELDS, Names, Objective, Points, tuned_names
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,6 +96,11 @@ def threshold_sweep(
     levels = positive_values("thresholds", thresholds)
     points = Objective(system, names, Evaluator(system.rtol))(levels)
     warn_of_widest("the failure probability", points[:3], system.rtol)
+    return as_sweep(system, names, levels, points)
+
+
+def as_sweep(system: System, names: list[str], levels: Floats, points: Points) -> ThresholdSweep:
+    """Return the result for a system's `points` at some levels of the named monitors."""
     hardware = np.full(len(levels), system.hardware)
     return ThresholdSweep(
         threshold=levels,

@@ -108,15 +108,24 @@ def _false_alarm_curve(design: Design, name: str) -> Any:
 
 
 def _threshold_curves(design: Design, name: str) -> Any:
-    """Move each monitor's threshold in turn, with the others as the study has them."""
+    """Move each monitor's threshold in turn, with the others as the study has them.
+
+    Sampling so many points would take minutes, so a sampled system shows those of its search.
+    """
     system, axes = design.architecture(name), None
     tuned = [part for part in system.components if part.monitor is not None]
     for part in tuned:
-        levels = part.monitor.rule.level * _AROUND_AN_OPTIMUM
-        curve = threshold_sweep(system, levels, components=part.name)
-        alone = len(tuned) == 1
-        plot = curve.plot(ax=axes, label=None if alone else part.name, terms=alone, title=name)
+        alone, label = len(tuned) == 1, part.name
+        if system.method == "sampling":
+            curve, label = design.optimum(name)._trials[part.name], f"{label}, others at their best"
+        else:
+            levels = part.monitor.rule.level * _AROUND_AN_OPTIMUM
+            curve = threshold_sweep(system, levels, components=part.name)
+        drawn = len(axes.lines) if axes else 0
+        plot = curve.plot(ax=axes, label=None if alone else label, terms=alone, title=name)
         axes = plot.axes[0, 0]
+        if system.method == "sampling":  # Far from the best they are sparse, and the lines a guess.
+            axes.lines[drawn].set_marker(".")
     levels = [part.monitor.rule.level for part in tuned]
     assert axes is not None
     axes.plot(levels, [system.probability] * len(levels), "ko", label="threshold in use")

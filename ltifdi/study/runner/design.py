@@ -162,6 +162,12 @@ class Design:
             return reliability.k_out_of_n(table.k, parts)
         return reliability.series(parts) if table.kind == "series" else reliability.parallel(parts)
 
+    def optimum(self, name: str) -> reliability.ThresholdOptimum:
+        """Return the best thresholds of a duplex or fault-tolerant system."""
+        if (key := ("optimum", name)) not in self._built:
+            self._built[key] = reliability.optimal_threshold(self.architecture(name))
+        return self._built[key]
+
     def comparison(self, *names: str) -> reliability.ArchitectureComparison:
         """Return the named architectures side by side."""
         architectures = {name: self.architecture(name) for name in names}

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...reliability import FtcReliability, optimal_threshold
+from ...reliability import FtcReliability
 from ...residuals import Residual
 from ...residuals.fitting import FitCheck
 from .design import Design
@@ -75,7 +75,7 @@ def architecture_result(design: Design, name: str) -> ArchitectureResult:
     if isinstance(system, FtcReliability):
         shares = {part: excerpt(ShareResult, share) for part, share in system.shares.items()}
     if getattr(design.study.architectures[name], "explore_thresholds", False):
-        best = optimal_threshold(system)
+        best = design.optimum(name)
         levels = {
             part: BestThreshold(x, *best.plateaus[part]) for part, x in best.thresholds.items()
         }

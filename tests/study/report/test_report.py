@@ -4,14 +4,17 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from html import unescape
 
 import matplotlib.pyplot as plt
 import pytest
 
+from ltifdi import threshold_sweep
 from ltifdi.study import run_study
 from ltifdi.study.report import figures, render_report
-from ltifdi.study.runner import read_results
+from ltifdi.study.runner import Design, read_results
+from ltifdi.study.spec import read_study
 from ltifdi.study.spec.keys import key_text
 from tests.study.studies import VERSION_1, saved, small
 
@@ -98,6 +101,19 @@ def test_page_holds_what_is_needed_to_repeat_the_study():
     assert "Gaussian out to the threshold" in page
     assert result.residuals["fitted"].check.extrapolation in unescape(page)
     assert not re.search(r"https?:|<script|\bNone\b(?!\))|\bnan\b", page)
+
+
+def test_figure_of_a_sampled_architecture_marks_the_trials_of_its_search(tmp_path, monkeypatch):
+    duplex = {"kind": "duplex", "monitor": "main", "primary": "part", "backup": "part"}
+    design = Design(read_study(saved(tmp_path, small(architectures={"a": duplex}))), None)
+    system, best = design.architecture("a"), design.optimum("a")
+    monkeypatch.setattr(design, "architecture", lambda name: replace(system, method="sampling"))
+    monkeypatch.setattr(figures, "threshold_sweep", None)
+    total = figures._threshold_curves(design, "a").axes[0, 0].lines[0]
+    levels, failures = total.get_data()
+    assert total.get_marker() == "."
+    assert best.threshold in levels
+    assert failures == pytest.approx(threshold_sweep(system, levels).probability, rel=1e-9, abs=0)
 
 
 def test_figure_that_fails_costs_only_itself(tmp_path, monkeypatch):
