@@ -4,16 +4,33 @@ import math
 import numbers
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import Any
+
+_ROUGH = ContextVar("rough", default=False)
 
 
 class AccuracyWarning(UserWarning):
     """An answer is less accurate than was asked for. Its interval still says by how much."""
 
 
+@contextmanager
+def inaccuracy_tolerated() -> Iterator[None]:
+    """Issue no `AccuracyWarning` in this thread. A filter would hide those of other threads too."""
+    token = _ROUGH.set(True)
+    try:
+        yield
+    finally:
+        _ROUGH.reset(token)
+
+
 def warn_inaccurate(message: str) -> None:
     """Issue an `AccuracyWarning` at the user's own line, however deep it arises."""
+    if _ROUGH.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(f"{__package__}."):

@@ -1,12 +1,11 @@
 """Feasible and optimal thresholds: Sections 5.1 and 5.2 of Åslund and others."""
 
-import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import AccuracyWarning, probability_value, warn_if_wide
+from .._checks import inaccuracy_tolerated, probability_value, warn_if_wide
 from .._display import Rows, Tabular, interval_text, plotter
 from .diagnosis import monitor_result
 from .nodes import Event
@@ -116,9 +115,8 @@ def performance_curve(monitor: Any, outcomes: tuple[Event, Event], given: dict[s
             if source is None:
                 triples.append((event.probability,) * 3)
                 continue
-            with warnings.catch_warnings():
-                # A wide interval is carried to the top, and reported if it matters there.
-                warnings.simplefilter("ignore", AccuracyWarning)
+            # A wide interval is carried to the top, and reported if it matters there.
+            with inaccuracy_tolerated():
                 result = monitor_result(source.with_threshold(threshold), bool(missed), options)
             triples.append((result.probability, result.lower, result.upper))
         return triples

@@ -1,13 +1,12 @@
 """The threshold and count with the least missed detection under a false-alarm limit."""
 
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._checks import AccuracyWarning, probability_value, whole_number
+from ..._checks import inaccuracy_tolerated, probability_value, whole_number
 from ..._display import Rows, Tabular, interval_text, plotter
 from ...numerics.arrays import Floats, Ints
 from ...numerics.replicates import Seed, seed_sequence
@@ -162,8 +161,7 @@ def design_counter(
         return miss.log_probability + (np.log(miss.upper / miss.probability) if miss.lower else 0)
 
     def scan(count: int) -> float:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", AccuracyWarning)  # The table keeps the intervals.
+        with inaccuracy_tolerated():  # The table keeps the intervals.
             return evaluate(count, rtol if is_exact(count) else max(rtol, _SCAN_RTOL))
 
     if counts is None:

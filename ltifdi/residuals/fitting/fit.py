@@ -3,15 +3,16 @@
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from ..._checks import whole_number
 from ..._display import Rows, Tabular
+from ...numerics.replicates import single_threaded_blas
 from ..autoregressive import arma
 from ..model import Residual
 from .check import FitCheck, check_fit, sample_of
@@ -19,6 +20,8 @@ from .log import Log, as_log
 
 Order = tuple[int, int]
 
+# Warning filters are process-wide, and statsmodels swaps them too, so fits must not overlap.
+_ONE_AT_A_TIME = Lock()
 _HIGHEST_ORDER = 20
 _SAMPLES_PER_PARAMETER = 10
 # The likelihood costs time in proportion to the samples, so a long log gives only its start.
@@ -224,9 +227,9 @@ def _maximise_likelihood(
         start = np.r_[
             guess.ar, np.zeros(ar - len(guess.ar)), guess.ma, np.zeros(ma - len(guess.ma))
         ]
-    with threadpool_limits(1), warnings.catch_warnings():
+    with _ONE_AT_A_TIME, single_threaded_blas(), warnings.catch_warnings():
         # statsmodels warns of poor starting values and slow convergence; the check is the judge.
-        warnings.simplefilter("ignore")
+        warnings.filterwarnings("ignore", module=f"statsmodels|scipy|numpy|{__name__}")
         model = ARIMA(scores, order=(ar, 0, ma), trend="n", concentrate_scale=True)
         try:
             found = np.zeros(0)

@@ -1,7 +1,6 @@
 """Time stamps as seconds, from numbers, clock times or dates."""
 
 import re
-import warnings
 from datetime import datetime
 
 import numpy as np
@@ -183,9 +182,7 @@ def _days_in_order(dates: list[str], order: str) -> tuple[int, ...] | None:
 
 def _date(text: str, order: str) -> datetime:
     if not _NUMERIC_DATE.fullmatch(text):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return parser.parse(text, default=datetime(2000, 1, 1))
+        return parser.parse(text, default=datetime(2000, 1, 1), ignoretz=True)
     numbers = re.findall(r"\d+", text)
     parts = dict(zip("ymd" if len(numbers[0]) == 4 else order, map(int, numbers), strict=True))
     return datetime(parts["y"] + 2000 * (parts["y"] < 100), parts["m"], parts["d"])
