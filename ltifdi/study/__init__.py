@@ -1,18 +1,6 @@
 """Study files, model and log readers, sweeps and the report."""
 
-from .logs import read_log
-from .models import read_model
-from .run import run_study
-from .runner import StudyResult, read_results
-from .sweeps import SweepResult, sweep, worst_case
+import lazy_loader
 
-__all__ = [
-    "StudyResult",
-    "SweepResult",
-    "read_log",
-    "read_model",
-    "read_results",
-    "run_study",
-    "sweep",
-    "worst_case",
-]
+# Names load on first use, so that a sweep's worker imports only what its analysis needs.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,9 +1,6 @@
 """One analysis at many points: over a grid, or in search of the worst."""
 
-from .grid import MOST_POINTS, sweep
-from .outcome import ABOUT_CODE
-from .result import SweepResult
-from .search import worst_case
-from .workers import check_placement
+import lazy_loader
 
-__all__ = ["ABOUT_CODE", "MOST_POINTS", "SweepResult", "check_placement", "sweep", "worst_case"]
+# Names load on first use, so that a worker starts without pandas or python-control.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,0 +1,16 @@
+from .logs import read_log
+from .models import read_model
+from .run import run_study
+from .runner import StudyResult, read_results
+from .sweeps import SweepResult, sweep, worst_case
+
+__all__ = [
+    "StudyResult",
+    "SweepResult",
+    "read_log",
+    "read_model",
+    "read_results",
+    "run_study",
+    "sweep",
+    "worst_case",
+]
