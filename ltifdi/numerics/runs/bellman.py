@@ -136,19 +136,25 @@ def _projected(situations: Situations, equations: _Equations) -> tuple[Floats, F
     )
     context = situations.cell[situation] * len(AGE_BLENDS) + age
     tests, knots, width = features[0] * weights[:, None], blends.shape[1], features.shape[2]
-    own_terms = terms[situation[0]]
+    # Episodes flow through the knots of the base, and a plain projection would wiggle. As in
+    # streamline upwinding, each error is also held against the change of the terms.
+    upwind = weights * factors * (situations.pairs.shortest / 5)
+    upwind[0] += weights
+    changes, tested = (
+        sum(terms[situation[k]] * scale[k, :, None] for k in range(3))
+        for scale in (factors, upwind)
+    )
     inner = np.zeros((knots * knots, width * width), np.float32)
     right, below = (np.zeros((knots * width, terms.shape[1])) for _ in range(2))
-    corner = np.zeros((terms.shape[1],) * 2)
     for k in range(3):
         inner += _paired_products(blends, context[0], tests, context[k], features[k])
         right += _crossed(blends, context[0], tests, terms, situation[k], factors[k])
-        below += _crossed(blends, context[k], features[k], terms, situation[0], weights)
-        corner += (own_terms.T @ (terms[situation[k]] * (weights * factors[k])[:, None])).toarray()
+        for j in range(3):
+            below += _crossed(blends, context[k], features[k], terms, situation[j], upwind[j])
     inner = inner.reshape(knots, knots, width, width).swapaxes(1, 2).reshape(knots * width, -1)
     moments = (blends[context[0]] * wanted[:, None]).astype(np.float32).T @ tests
-    matrix = np.block([[inner, right], [below.T, corner]])
-    return matrix, np.append(moments, own_terms.T @ (weights * wanted))
+    matrix = np.block([[inner, right], [below.T, (tested.T @ changes).toarray()]])
+    return matrix, np.append(moments, tested.T @ wanted)
 
 
 def _paired_products(

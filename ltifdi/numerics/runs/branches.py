@@ -65,7 +65,7 @@ class Faces:
         if branch == 2:
             face, log_weight = self._other_faces(paths, rng)
         direction = normals[face, :, each % normals.shape[-1]].T
-        across = _across(rng.standard_normal(direction.shape), direction)
+        across = _across(_mirrored_normals(len(direction), paths, rng), direction)
         if branch:
             depth = -ndtri_exp(log_ndtr(-margins[face, each]) + np.log(level))
             innovations = across + depth * direction
@@ -125,7 +125,7 @@ class Sphere:
         outward = _across(mean, direction)
         outward[-1] += np.copysign(1e-9, outward[-1])
         outward /= np.linalg.norm(outward, axis=0)
-        normals = _across(rng.standard_normal(mean.shape), outward)
+        normals = _across(_mirrored_normals(len(mean), paths, rng), outward)
         normals += outward * ndtri(lattice(len(paths), rng, np.sqrt(2) - 1).clip(1e-16))
         across = _across(
             tilt * sizes * mean / precisions + normals / np.sqrt(precisions), direction
@@ -186,6 +186,14 @@ def _log_far_tail(x: Floats) -> Floats:
     small = np.flatnonzero(x < 10)
     logs[small] = log_ndtr(-x[small])
     return logs
+
+
+def _mirrored_normals(rows: int, paths: Ints, rng: np.random.Generator) -> Floats:
+    """Return unit normals that are opposite in pairs of draws for the same path."""
+    places = np.arange(len(paths))
+    firsts = np.maximum.accumulate(np.where(np.diff(paths, prepend=-1) != 0, places, 0))
+    second = (places - firsts) & 1
+    return rng.standard_normal((rows, len(paths))).take(places - second, axis=1) * (1 - 2 * second)
 
 
 def _across(points: Floats, direction: Floats) -> Floats:

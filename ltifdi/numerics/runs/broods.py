@@ -18,7 +18,7 @@ from .particles import Cloud, Outcome, Starts
 from .weights import NOTHING, allotted, lattice, log_sum, serpentine, systematic
 from .worth import Hunch, Worth
 
-CHILDREN, TRIAL_CHILDREN = 4, 8
+CHILDREN = 4
 # The first samples fix the amplitude and the slope, so they get more particles and own levels.
 OPENING = (8, 4, 2, 2)
 _LATTICE_STEPS = (np.sqrt(5) - 1) / 2, np.sqrt(2) - 1, np.sqrt(3) - 1
@@ -118,8 +118,9 @@ def run(
     cloud, outcome, pairs = starts.cloud, Outcome(), steering.worth.situations.pairs
     copies = np.full(len(cloud.pair), max(OPENING[0] * size / len(cloud.pair), 1.0))
     exploring, guessed, log_shares = record is not None, 0 * copies, 0 * copies
+    several = starts.forecasts[0].lookahead.process.outputs > 1
     for age in range(1, longest + 1):
-        sizes = copies * (TRIAL_CHILDREN if exploring else CHILDREN)
+        sizes = copies * (CHILDREN + 4 * exploring + 2 * several)
         brood = steering.brood(starts, age - 1, cloud, sizes, rng)
         outcome.samples, outcome.moves = age, outcome.moves + len(brood.parent)
         if not len(brood.parent):

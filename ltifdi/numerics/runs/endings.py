@@ -16,7 +16,7 @@ from .weights import allotted, systematic
 
 _EPISODES, _REPEATS = 1500, 12
 _LONGEST = 1024
-_RESERVES = np.log([1, 2, 4, 16, 64])
+_LEEWAYS = np.log([1, 2, 4, 8, 16, 32, 64, 256])
 _LEFTS = 10
 
 
@@ -61,19 +61,19 @@ class Ending:
         shares = shares.reshape(-1, _REPEATS).mean(axis=1)
 
         readings = Readings.of(forecast, cloud.z, cloud.start)
-        by_pair = hats(np.log(pairs.reserve.clip(1, _LONGEST)), _RESERVES)
+        by_pair = hats(np.log(pairs.leeway.clip(1, _LONGEST)), _LEEWAYS)
         lefts = np.linspace(0, np.log1p(starts.left.max()), _LEFTS)
         blocks = (
             readings.features(forecast, cloud.z, cloud.start),
             by_pair[cloud.pair].toarray(),
             hats(np.log1p(left), lefts).toarray(),
         )
-        penalty = block_diag(readings.roughness, differences(len(_RESERVES)), differences(_LEFTS))
+        penalty = block_diag(readings.roughness, differences(len(_LEEWAYS)), differences(_LEFTS))
         fitted = _poisson_fit(np.hstack(blocks), shares, 2 * penalty / _REPEATS)
-        splines, reserves, by_left = np.split(fitted, [-_LEFTS - len(_RESERVES), -_LEFTS])
+        splines, leeways, by_left = np.split(fitted, [-_LEFTS - len(_LEEWAYS), -_LEFTS])
         mean = np.average(shares, weights=np.exp(cloud.log_weight - cloud.log_weight.max()))
         floor = max(0.1 * float(mean), 1e-4)
-        return Ending(readings, tabulated(splines), by_pair @ reserves, lefts, by_left, floor)
+        return Ending(readings, tabulated(splines), by_pair @ leeways, lefts, by_left, floor)
 
     def __call__(self, forecast: Forecast, cloud: Cloud, left: Ints) -> Floats:
         logs = summed(self.tables, self.readings(forecast, cloud.z, cloud.start))

@@ -14,6 +14,7 @@ from .pairs import Pairs
 from .particles import Outcome, Starts
 from .paths import Simulator
 from .situations import Situations
+from .weights import log_sum
 from .worth import Hunch
 
 # The particles of a trial, over all its samples.
@@ -44,27 +45,31 @@ def learn(
     size = int(np.clip(_ROWS / (16 + 3 * pairs.shortest), 150, 1000))
     if not (best := _first_trial(pairs, starts, size, longest, rng, repeated=repeated)):
         return None
-    latest, reach = best, 10.0
+    # Where no trial has been, the fits lean on the prior, so it should not be too gloomy.
+    log_chance = best.trial.log_total - log_sum(best.record[0].brood.cloud.log_weight)
+    situations = Situations.of(pairs, starts, min(float(log_chance), -3.0), longest)
+    latest, reach, idle = best, 25.0, 0
     for round_ in range(_MOST_ROUNDS):
         steering, trial, record, _ = latest
         steering = replace(
             steering,
-            worth=bellman.improved(steering.worth.situations, starts, record, 1 - 1 / reach),
+            worth=bellman.improved(situations, starts, record, 1 - 1 / reach),
             levels=_levels(record),
             ending=Ending.of(trial, starts, pairs, simulator, rng, repeated=repeated),
         )
         latest, before = _tried(steering, starts, size, longest, rng), best.misfit
         rows = sum(len(generation.guessed) for generation in latest.record)
         size = int(np.clip(size * _ROWS / rows, 100, 1000))
-        if not latest.misfit < 3 * before:
+        idle = 0 if latest.misfit < 0.7 * before else idle + 1
+        if latest.misfit < 3 * before:
+            # News from the end of an episode is carried further back as the fits settle.
+            best, reach = min(best, latest, key=lambda x: x.misfit), min(6 * reach, 1000.0)
+        else:
             latest, reach = best, max(reach / 8, 4.0)
-            continue
-        # News from the end of an episode is carried further back as the fits settle.
-        best, reach = min(best, latest, key=lambda tried: tried.misfit), min(5 * reach, 1000.0)
-        stalled = round_ >= 3 and latest.misfit > 0.7 * before and best.misfit < 3
         # Sampling with this steering would cost less than another round or two.
-        good_enough = round_ >= 1 and best.misfit * (3.7 / rtol) ** 2 < 20 * size
-        if stalled or good_enough or (round_ >= 2 and best.misfit < 0.3):
+        good_enough = best.misfit * (3.7 / rtol) ** 2 < 20 * size or best.misfit < 0.3
+        stalled = idle >= 1 + (best.misfit > 3) + (best.misfit > 10)
+        if (round_ >= 1 and good_enough) or (round_ >= 3 and stalled):
             break
     return best.steering if np.isfinite(best.misfit) else None
 

@@ -107,6 +107,11 @@ class Pairs:
         ended = (self.sign != 0) | (np.arange(len(self.table)) == MERGED)
         return distances(self.table[:, [self.orbit.idle] * 2], ended)
 
+    @property
+    def leeway(self) -> Floats:
+        """A number from 1 up, for each finished state, that sums up the other copy's prospects."""
+        return self.reserve
+
     def blank_history(self, particles: int) -> Words:
         """Return words for the samples that the state forgets: none, as it holds all."""
         return np.zeros((0, particles), dtype=np.uint64)

@@ -85,7 +85,7 @@ class Situations:
     @cached_property
     def terms(self) -> tuple[csr_array, list[tuple[int, int]]]:
         """Functions that correct the prior, a row to a situation, and the shapes of their grids."""
-        knots = [np.exp(_log_knots(np.log(x.max()), 1.8, (1, 2, 3, 4))) for x in self.coordinates]
+        knots = [np.exp(_log_knots(np.log(x.max()), 1.4, (1, 2, 3, 4))) for x in self.coordinates]
         needed, *others = (hats(x, k) for x, k in zip(self.coordinates, knots, strict=True))
         grids = [_outer(needed, other) for other in others] or [needed]
         shapes = [(len(knots[0]), len(k)) for k in knots[1:]] or [(len(knots[0]), 1)]

@@ -18,7 +18,7 @@ from .pairs import MERGED, Orbit, Pairs
 class SlidingPairs(Pairs):
     """State ``1 + exceeded * width + quiet``, with ``width = length - count + 1``.
 
-    The last state has finished.
+    The last `width` states have finished.
     """
 
     logic: SlidingCount
@@ -26,17 +26,20 @@ class SlidingPairs(Pairs):
     @staticmethod
     def of_count(logic: SlidingCount) -> "SlidingPairs":
         width = logic.length - logic.count + 1
-        last = 1 + logic.count * width
-        states = np.arange(last + 1)
+        states = np.arange(1 + (logic.count + 1) * width)
         exceeded, quiet = np.divmod(states - 1, width)
-        goes_on = (exceeded > 0) & (quiet < width - 1)
-        table = np.column_stack([np.where(goes_on, states + 1, MERGED), states + width]).clip(
-            0, last
-        )
-        table[MERGED], table[last] = MERGED, last
+        goes_on, finished = (exceeded > 0) & (quiet < width - 1), exceeded == logic.count
+        table = np.column_stack([np.where(goes_on, states + 1, MERGED), states + width])
+        table[MERGED], table[finished] = MERGED, states[finished, None]
         distance = np.where(states == MERGED, np.inf, logic.count - exceeded)
-        orbit, sign = Orbit(0, np.zeros(1, dtype=int), 0), (states == last).astype(int)
-        return SlidingPairs(orbit, table, sign, 0 * sign, np.ones(last + 1), distance, logic)
+        orbit, sign = Orbit(0, np.zeros(1, dtype=int), 0), finished.astype(int)
+        return SlidingPairs(orbit, table, sign, 0 * sign, np.ones(len(states)), distance, logic)
+
+    @property
+    def leeway(self) -> Floats:
+        """The samples until the other copy begins to forget: any exceedance in them alarms it."""
+        width = self.logic.length - self.logic.count + 1
+        return width - (np.arange(len(self.table)) - 1.0) % width
 
     def blank_history(self, particles: int) -> Words:
         return self.logic.start(particles).T
@@ -60,4 +63,4 @@ class SlidingPairs(Pairs):
         spare = np.minimum(quiet[::-1], left - needed)
         chances = np.where(spare < 0, -np.inf, within[needed[0] - needed, spare.clip(0)])
         rows = chances.reshape(len(left), -1).astype(np.float32)
-        return np.pad(rows, ((0, 0), (1, 1)), constant_values=((0, 0), (-np.inf, 0)))
+        return np.pad(rows, ((0, 0), (1, len(quiet))), constant_values=((0, 0), (-np.inf, 0)))
