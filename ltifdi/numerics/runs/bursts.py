@@ -1,180 +1,215 @@
-"""The law of the number of exceedances in the samples that begin with one, by guided particles."""
+"""The law of the number of exceedances in a short window, by guided particles.
 
+Particles follow a burst until it is over. What comes later multiplies its generating function by
+``1 + (1 - 1/z) * (sum over later exceedances of z to the count from there on)``. So a particle at
+rest is banked, and some leap to a later exceedance, as a generation with one more such factor.
+"""
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import ClassVar, Self
 
 import numpy as np
-from scipy.linalg import hankel
 
 from ..arrays import Floats, Ints
-from .branches import EXCEEDS, Branches, split
-from .coarse import HEIGHTS
-from .forecasts import Forecasts
+from .coarse import Places
+from .draws import chance_of_exceeding
+from .entrances import SHIFTS, Entrance
 from .guides import Levels
+from .leaps import Timeline
+from .ledger import Counted, Generation, Tally
 from .outlook import Outlook
 from .weights import NOTHING, allotted, lattice, serpentine, systematic
 
-# The fixed work of a sample, in particles.
-OVERHEAD = 2000
-_TINY = 1e-300
 # The first draws fix the height and slope of a smooth burst, so they are many and wide.
-_OPENING_COPIES = (12, 4, 4)
-_OPENING = len(_OPENING_COPIES)
-_BANDS = 8
-
-
-class _Cloud(NamedTuple):
-    z: Floats
-    total: Ints
-    log_weight: Floats
-    origin: Ints
-
-    def take(self, chosen: Ints) -> "_Cloud":
-        return _Cloud._make(part.take(chosen, axis=-1) for part in self)
-
-
-@dataclass
-class Tally:
-    """`laws` is an unbiased ``P[sample 1 exceeds, k of the first t do]``, by t and k.
-
-    `bank` holds the weight put aside by count, and `uses` the worth that came from each bin of
-    the levels of the draws.
-    """
-
-    laws: Floats
-    bank: Floats
-    uses: Floats
-    moves: int = 0
-
-    def deposit(self, totals: Ints, weights: Floats) -> None:
-        self.bank += np.bincount(totals, weights, len(self.bank))
+OPENING = 3
+# The first rows of the levels serve the anchor and the leaps.
+ENTRANCE_ROWS = 2 * len(SHIFTS)
+# A particle rests once it leads one to expect only this many more exceedances than usual.
+_CALM = 0.05
+# Later generations are noisier for their worth, which therefore counts this many times.
+_FAVOUR = 20
+_TINY = 1e-300
 
 
 @dataclass(frozen=True)
-class Bursts:
-    """Follows `samples` samples, and spends its particles where counts are `worth` most.
+class Bursts(ABC):
+    """Spends its particles where counts are worth most. If `anchored`, the first sample exceeds.
 
-    `worth` runs from a count of 0 to one over the limit, which stands for all larger ones.
-    `log_needs` is what a branch may yet change, in the layout of the outlook's tails. `levels` has
-    a row for each sample of the opening and one for the rest, by branch and band of the gauge.
+    `worths` run from a count of 0 to one over the limit, which stands for all larger ones.
+    `log_needs` is what a particle may yet change, as the outlook lays it out. Both have an entry
+    for the first generation and one for later ones.
+
+    A subclass has `COPIES` times the particles in the opening, and a `LARGEST` size that fits in
+    memory. A sample of a trial takes about `SAMPLE_WORK`. It adds `ROWS` to the `levels`, of which
+    the last `STEADY` serve many samples in turn.
     """
 
-    forecasts: Forecasts
+    timeline: Timeline
     outlook: Outlook
-    samples: int
-    worth: Floats
+    anchored: bool
+    worths: Floats
     log_needs: Floats
     levels: Levels
+    entrances: tuple[Entrance, Entrance]
 
-    @staticmethod
+    COPIES: ClassVar[tuple[int, int, int]]
+    LARGEST: ClassVar[int]
+    SAMPLE_WORK: ClassVar[float]
+    ROWS: ClassVar[int] = 0
+    STEADY: ClassVar[int] = 0
+
+    @classmethod
     def of(
-        forecasts: Forecasts, outlook: Outlook, samples: int, worth: Floats, uses: Floats | None
-    ) -> "Bursts":
+        cls,
+        timeline: Timeline,
+        outlook: Outlook,
+        worth: Floats,
+        uses: Floats | None = None,
+        *,
+        anchored: bool,
+    ) -> Self:
         """Aim at `worth`, and twist the draws by the `uses` of a trial if there was one."""
-        masses = np.tile(Levels().widened(0.3).masses, ((_OPENING + 1) * 2 * _BANDS, 1))
+        masses = np.tile(Levels().widened(0.3).masses, (ENTRANCE_ROWS + cls.ROWS, 1))
+        totals = np.zeros((len(masses), 1))
         if uses is not None:
             totals = uses.sum(axis=1, keepdims=True)
-            # Each draw's weight is noise, which adds up over the many samples after the opening.
-            masses[-2 * _BANDS :] = Levels().widened(0.04).masses
+            # Each draw's weight is noise, which adds up over many samples.
+            masses[len(masses) - cls.STEADY :] = Levels().widened(0.04).masses
             masses = np.where(totals > 0, 0.25 * masses + 0.75 * uses / (totals + _TINY), masses)
-        tails = np.exp(outlook.log_tails, dtype=float)
-        limit, again = len(worth) - 2, tails[:, :, :1]
-        # The floor keeps particles that a rough outlook expects to overshoot.
-        more = np.maximum(tails[:, :, :-1] - tails[:, :, 1:], 0.01 * tails[:, :, :-1])
-        ahead = hankel(worth[1:-1], np.zeros(limit)) @ more
-        ahead = np.pad(ahead, ((0, 0), (0, 0), (0, 1), (0, 0))) + worth[-1] * tails[:, :, ::-1]
-        own = worth[:-1, None] * (1 - again)
-        quiet = ahead[:, 0] + own[:, 0] * (again[:, 0] + 1e-3 * (again[:, 0] > 0.5))
-        exceeding = np.roll(ahead[:, 1] + own[:, 1], -1, axis=1)
-        exceeding[:, -1] = worth[-1]
-        log_needs = np.log(np.stack([quiet, exceeding], axis=1) + _TINY).astype(np.float32)
-        return Bursts(forecasts, outlook, samples, worth, log_needs, Levels(masses))
+        levels, process = Levels(masses), timeline.process
+
+        def entrance(row: int, *, leading: bool) -> Entrance:
+            laws = len(SHIFTS) if leading and process.outputs > 1 and process.states else 1
+            used = totals[row : row + laws, 0] + _TINY
+            return Entrance(timeline.energy, 0.8 * used / used.sum() + 0.2 / laws, levels, row)
+
+        entrances = entrance(0, leading=True), entrance(len(SHIFTS), leading=not anchored)
+        # A leap's factor turns the worth into its differences.
+        later = np.maximum(np.abs(np.diff(worth, prepend=0.0)), 0.1 * worth)
+        later[-1] = 0.3 * later[-2]
+        needs = np.array([outlook.log_needs(worth), outlook.log_needs(later)])
+        return cls(timeline, outlook, anchored, np.array([worth, later]), needs, levels, entrances)
 
     def draw(self, size: int, rng: np.random.Generator) -> Tally:
-        """Follow about `size` particles.
-
-        Particles whose burst is over are mostly dropped. The weight that they were expected to
-        keep is banked, less that of the few which go on, so dropping them adds little noise.
-        """
-        counts, none = len(self.worth), np.zeros(1, dtype=int)
-        laws = np.zeros((self.samples, counts))
-        tally = Tally(laws, np.zeros(counts), np.zeros(self.levels.masses.shape))
-        cloud = _Cloud(np.zeros((len(self.forecasts[0].gain), 1)), none, np.zeros(1), none)
-        for sample in range(self.samples):
-            if len(cloud.total):
-                cloud = self._advanced(cloud, sample, size, tally, rng)
-                tally.moves += len(cloud.total) + OVERHEAD
-            laws[sample] = tally.bank + np.bincount(cloud.total, np.exp(cloud.log_weight), counts)
-            if (beyond := cloud.total == counts - 1).any():
-                tally.bank[-1] = laws[sample, -1]
-                cloud = cloud.take(np.flatnonzero(~beyond))
+        """Follow about `size` particles."""
+        counts, none = self.worths.shape[1], np.zeros(1, dtype=int)
+        tally = Tally(np.zeros((self.timeline.samples, counts)), np.zeros(self.levels.masses.shape))
+        cloud = Counted(self.timeline.process.start_mean[:, None], none, none, np.zeros(1), none)
+        if self.anchored:
+            cloud = self._entered(0, cloud, none, np.zeros(1), self.COPIES[0] * size, rng)
+            cloud = cloud._replace(total=cloud.total + 1)
+        for number in range(counts - 1):
+            own = Generation(number, tally, self.worths[min(number, 1)])
+            if age := int(self.anchored or number > 0):
+                own.enter(cloud.time, cloud.total, np.exp(cloud.log_weight))
+            while len((cloud := own.going_on(cloud)).time):
+                cloud, age = self._advanced(cloud, age, size, own, rng), age + 1
+            own.close()
+            if not (own.resting and len((cloud := self._leapt(own, size, rng)).time)):
+                break
         # The total is known far better than any part.
-        laws[:, 1] = self._chance(size, rng) - laws[:, 2:].sum(axis=1)
+        least = int(self.anchored)
+        total = chance_of_exceeding(self.timeline.forecasts[0], 8 * size, rng) if least else 1.0
+        tally.laws[:, least] = total - tally.laws[:, least + 1 :].sum(axis=1)
         return tally
 
-    def _chance(self, size: int, rng: np.random.Generator) -> float:
-        """Return the probability of an exceedance, which is exact for one output."""
-        first, parents = self.forecasts[0], np.zeros(8 * size, dtype=int)
-        branches = split(first, np.zeros((len(first.gain), 1)), parents[:1])
-        total = 0.0
-        for branch in (k for k in (1, 2) if branches.log_probability[k, 0] > -700):
-            log_weight = branches.draw(branch, parents, lattice(len(parents), rng), rng)[1]
-            total += np.mean(np.exp(branches.log_probability[branch, 0] + log_weight))
-        return total
-
+    @abstractmethod
     def _advanced(
-        self, cloud: _Cloud, sample: int, size: int, tally: Tally, rng: np.random.Generator
-    ) -> _Cloud:
-        """Resample the branches and draw their samples, adding to the tally's bank and uses."""
-        forecast, row = self.forecasts[sample], self.outlook.row(self.samples - 1 - sample)
-        places = self.outlook.gauge(forecast, cloud.z)
-        branches = split(forecast, cloud.z, np.zeros_like(cloud.total))
-        log_weights = cloud.log_weight + branches.log_probability
-        if not sample:
-            log_weights[0] = NOTHING
-        over = -np.expm1(places.read(self.outlook.log_tails[row, :1], 0)[0])
-        tally.deposit(cloud.total, over * np.exp(log_weights[0]))
+        self, cloud: Counted, age: int, size: int, own: Generation, rng: np.random.Generator
+    ) -> Counted:
+        """Resample the particles, move them on, and enter them in their generation.
 
-        odds = branches.log_probability[1] - branches.log_probability[0]
-        order = serpentine(1e3 * cloud.total + places.height, odds)
-        scores = log_weights + places.read(self.log_needs[row], cloud.total)[EXCEEDS]
-        expected = size * self._allotted(scores.take(order, 1), cloud.origin[order], sample, tally)
+        Those whose burst is nearly over are mostly dropped. The weight that they were expected to
+        keep is banked, less that of the few which go on, so dropping them adds little noise.
+        """
+
+    @cached_property
+    def _most_leapt(self) -> float:
+        """The most exceedances to leap over: their factors cancel badly on a rough worth."""
+        return min(self.worths[0].max() / np.abs(np.diff(self.worths[0])).max(), 6.0)
+
+    def _placed(self, cloud: Counted, own: Generation) -> tuple[Places, Floats, Floats, Ints]:
+        """Put the calm particles to rest, and look all up in the outlook.
+
+        Returns the places, the log weights left, the chances of no more exceedances, and the rows
+        of `log_needs`.
+        """
+        forecast = self.timeline.forecasts[int(cloud.time.max())]
+        places, coming = self.outlook.gauge.read(forecast, cloud.z)
+        calm = coming < _CALM + self.outlook.usual
+        calm &= self.timeline.crowd[cloud.time] < self._most_leapt
+        if calm.any():
+            resting = cloud.take(np.flatnonzero(calm))
+            own.deposit(resting.time, resting.total, np.exp(resting.log_weight))
+            own.resting.append((resting, coming[calm]))
+        rows = self.outlook.row(own.samples - 1 - cloud.time)
+        over = -np.expm1(places.read(self.outlook.log_again, rows)[0])
+        cells = rows * (own.counts - 1) + np.minimum(cloud.total + own.number, own.counts - 2)
+        return places, np.where(calm, NOTHING, cloud.log_weight), over, cells
+
+    def _allotted(self, scores: Floats, origin: Ints, age: int, own: Generation) -> Floats:
+        """Return each entry's share of the particles, which are fewer as more is settled."""
+        tally, possible = own.tally, scores.ravel() > NOTHING / 10
+        settled = max(own.settled, 0.0) + tally.settled / _FAVOUR
+        scores, worth, share = _weighed(scores.ravel(), settled)
+        if age == 1 or (age and self.ROWS):
+            used = worth.reshape(-1, len(origin)).sum(axis=0) * (share / worth.sum())
+            tally.uses += np.bincount(origin, used, tally.uses.size).reshape(tally.uses.shape)
+        copies = self.COPIES[age] if age < OPENING and not own.number else 1
+        shares = possible * allotted(scores, worth, exploring=age < OPENING)
+        return copies * min(share**0.6, 15 * share) * shares
+
+    def _leapt(self, own: Generation, size: int, rng: np.random.Generator) -> Counted:
+        """Return the next generation: particles just after a later exceedance of those at rest."""
+        clouds, comings = zip(*own.resting, strict=True)
+        cloud = Counted._make(np.concatenate(x, axis=-1) for x in zip(*clouds, strict=True))
+        coming = np.concatenate(comings)
+        order = serpentine(cloud.total + cloud.time / own.samples, coming)
+        log_worth = self.log_needs[1, 1, 1 - own.counts :, self.outlook.typical]
+        log_worth = log_worth.take(cloud.total + own.number, mode="clip")
+        scores = cloud.log_weight + log_worth + np.log(coming + self.timeline.crowd[cloud.time])
+        scores, worth, share = _weighed(scores[order], own.tally.settled / _FAVOUR)
+        wanted = size * max(6 * share**0.7, 0.1 * 0.02**own.number)
+        # Each leap takes several matrices of the state's size, which its children share.
+        states, outputs = self.timeline.gains.shape[:2]
+        children = max(4, wanted * states**2 / 1e6)
+        expected = wanted / children * allotted(scores, worth, exploring=False)
         if not len(picks := systematic(expected, rng)):
             return cloud.take(picks)
-        branch, parents = picks // len(order), order[picks % len(order)]
-        quiet, band = branch == 0, (places.height[parents] * (_BANDS / HEIGHTS)).astype(np.intp)
-        rows = (2 * min(sample, _OPENING) + ~quiet) * _BANDS + band
-        level, log_weight, origin = self.levels.draw_from(rows, lattice(len(picks), rng))
-        log_weight += log_weights[branch, parents] - np.log(expected[picks])
-        tally.deposit(cloud.total[parents], -over[parents] * np.exp(log_weight) * quiet)
+        laws = len(self.entrances[1].shares)
+        own.tally.work += len(picks) * (1500 * outputs + 100 * states**2 + 300 * outputs * laws)
+        cloud, log_worth = cloud.take(order[picks]), log_worth[order[picks]]
+        targets, log_weight = self.timeline.targets(cloud.time, lattice(len(picks), rng))
+        cloud = cloud._replace(log_weight=cloud.log_weight + log_weight - np.log(expected[picks]))
+        return self._entered(1, cloud, targets, log_worth, children * len(picks), rng)
 
-        innovations, log_drawn = _drawn(branches, branch, parents, level, rng)
-        z = forecast.advance(cloud.z.take(parents, 1), parents, innovations)
-        return _Cloud(z, cloud.total[parents] + ~quiet, log_weight + log_drawn, origin)
+    def _entered(
+        self,
+        entrance: int,
+        cloud: Counted,
+        targets: Ints,
+        log_worth: Floats,
+        size: float,
+        rng: np.random.Generator,
+    ) -> Counted:
+        """Return about `size` particles just after an exceedance at `targets`."""
+        forecast, z = self.timeline.leap(cloud.z, cloud.time, targets)
+        parents, innovations, log_weight, origin = self.entrances[entrance].draw(
+            forecast, z, cloud.log_weight + log_worth, size, rng
+        )
+        z = forecast.advance(z[:, parents], parents, innovations)
+        # Column by column, since a matrix for each child would not fit in memory.
+        for column in forecast.factor.transpose(1, 0, 2) if targets.any() else ():
+            z += column[:, parents] * rng.standard_normal(len(parents))
+        log_weight += cloud.log_weight[parents]
+        return Counted(z, targets[parents] + 1, cloud.total[parents], log_weight, origin)
 
-    def _allotted(self, scores: Floats, origin: Ints, sample: int, tally: Tally) -> Floats:
-        """Return each branch's share of the particles, which are fewer as more is settled."""
-        top = scores.max()
-        scores = np.maximum(scores.ravel() - top, -200.0)
-        worth = np.exp(scores)
-        log_settled = np.log(max(float(self.worth @ tally.bank), 0.0) + _TINY)
-        share = worth.sum() / (worth.sum() + np.exp(min(log_settled - top, 600.0)))
-        if sample:
-            used = worth.reshape(3, -1).sum(axis=0) * (share / worth.sum())
-            tally.uses += np.bincount(origin, used, tally.uses.size).reshape(tally.uses.shape)
-        if sample < _OPENING:
-            return _OPENING_COPIES[sample] * allotted(scores, worth, exploring=True)
-        return share**0.6 * (top > NOTHING / 10) * allotted(scores, worth, exploring=False)
 
-
-def _drawn(
-    branches: Branches, branch: Ints, parents: Ints, level: Floats, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Return innovations and their log weights, for parents sorted by `branch`."""
-    innovations, log_weights = [], []
-    for which in np.unique(branch).tolist():
-        some = branch == which
-        drawn, log_weight = branches.draw(which, parents[some], level[some], rng)
-        innovations.append(drawn)
-        log_weights.append(log_weight + np.zeros(drawn.shape[1]))
-    return np.hstack(innovations), np.concatenate(log_weights)
+def _weighed(scores: Floats, settled: float) -> tuple[Floats, Floats, float]:
+    """Return scores less the top one, their exponentials, and their share beside the `settled`."""
+    top = float(scores.max())
+    worth = np.exp(scores := np.maximum(scores - top, -200.0))
+    rest = np.exp(min(np.log(settled + _TINY) - top, 600.0))
+    return scores, worth, worth.sum() / (worth.sum() + rest)

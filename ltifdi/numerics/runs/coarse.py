@@ -66,7 +66,8 @@ class Gauge:
     @staticmethod
     def of(forecast: Forecast, lags: Ints, z: Floats, count: int) -> "Gauge":
         """Fit the grid to the states `z`."""
-        height, delay = _readings(forecast, lags, z)
+        expected, delay = _readings(forecast, lags, z)
+        height = _stretched(expected)
         low = np.quantile(height, 0.01)
         high = min(height.max(), _stretched(np.array(1.5 * count + 2)))
         heights = np.linspace(low, max(high, low + 1e-3), HEIGHTS)
@@ -77,10 +78,15 @@ class Gauge:
         return Gauge(lags, heights, ranges, delays if process.states > 1 else 1)
 
     def __call__(self, forecast: Forecast, z: Floats) -> Places:
-        height, delay = _readings(forecast, self.lags, z)
+        return self.read(forecast, z)[0]
+
+    def read(self, forecast: Forecast, z: Floats) -> tuple[Places, Floats]:
+        """Return the places of states, and the number of exceedances that each leads to expect."""
+        expected, delay = _readings(forecast, self.lags, z)
+        height = _stretched(expected)
         low, high = (np.interp(height, self.heights, x) for x in self.ranges.T)
         height = (height - self.heights[0]) / (self.heights[1] - self.heights[0])
-        return self.within(height, (delay - low) / (high - low) * (self.delays - 1))
+        return self.within(height, (delay - low) / (high - low) * (self.delays - 1)), expected
 
     def within(self, height: Floats, delay: Floats) -> Places:
         latest = max(self.delays - 1.001, 0)
@@ -125,12 +131,12 @@ class CoarseChain:
 
 
 def _readings(forecast: Forecast, lags: Ints, z: Floats) -> tuple[Floats, Floats]:
-    """Return the stretched number of exceedances expected, and the log of their mean lag."""
+    """Return the number of exceedances expected, and the log of their mean lag."""
     margins = forecast.margins(z, np.zeros(0, dtype=int), lags)
     spans = np.gradient(lags)
     moments = np.array([spans, spans * (1 + lags)], np.float32)
     expected, lagged = moments @ np.exp(-np.minimum(risks(margins), 80))
-    return _stretched(expected), np.log(lagged / expected)
+    return expected, np.log(lagged / expected)
 
 
 def _stretched(expected: Floats) -> Floats:
@@ -170,7 +176,7 @@ def _moves(
     branches = split(forecast, z, np.zeros(z.shape[1], dtype=int))
     log_odds = np.array([branches.log_probability[0], log_sum(branches.log_probability[1:], 0)])
     log_odds = np.maximum(log_odds - log_sum(log_odds, 0), -100.0)[:, parents]
-    expected = np.minimum(_readings(forecast, gauge.lags, z)[0] / 0.35, 0.0)[parents]
+    expected = np.minimum(_stretched(gauge.read(forecast, z)[1]) / 0.35, 0.0)[parents]
     totals, entries = [], []
     for branch in (0, 1):
         innovations = branches.draw(branch, parents, level, rng)[0]

@@ -25,3 +25,7 @@ def sum_of_powers(start: Floats, ratio: Floats, counts: Ints) -> Floats:
         terms[odd] = terms[odd] @ by_power
         power, partial = power @ by_power, partial + partial @ by_power
     return totals
+
+
+def product(rows: Floats, series: Floats) -> Floats:
+    return rows @ _times(series)
