@@ -45,7 +45,8 @@ class Scan:
         errors = 2 * np.nan_to_num(np.abs(chances[-1] - chances[0]))
         # No term has more quiet or exceeding samples than two windows can hold.
         doubt = errors @ [2 * logic.length, 2 * logic.count]
-        return Scan(logic.count, logic.length, *chances[-1], doubt)
+        log_quiet, log_exceeds = chances[-1]
+        return Scan(logic.count, logic.length, log_quiet, log_exceeds, doubt)
 
     def hazard(self, steps: Ints) -> Hazard:
         """Return the hazard of an alarm within each of `steps`."""

@@ -45,7 +45,8 @@ class OnsetCurve:
         self._known: dict[int, Floats] = {}  # By the cell whose last sample is the onset.
         # An engine cannot condition on a quiet spell that never happens, and none needs to.
         remaining = np.cumsum(masses[::-1])[::-1]
-        last = int(edges[max(np.sum(remaining > max(_NEGLIGIBLE * remaining[0], spared)), 1)])
+        cells = int(np.sum((remaining > _NEGLIGIBLE * remaining[0]) & (remaining > spared)))
+        last = int(edges[max(cells, 1)])
         self._unknown_after = last if spared else np.inf
         onsets = [np.geomspace(1, last, rungs), *(x.onsets(last) for x in transients)]
         for cell in np.searchsorted(edges[1:], np.concatenate(onsets).round()):
