@@ -201,7 +201,7 @@ class Bursts(ABC):
         )
         z = forecast.advance(z[:, parents], parents, innovations)
         # Column by column, since a matrix for each child would not fit in memory.
-        for column in forecast.factor.transpose(1, 0, 2) if targets.any() else ():
+        for column in forecast.factor.transpose(1, 0, 2):
             z += column[:, parents] * rng.standard_normal(len(parents))
         log_weight += cloud.log_weight[parents]
         return Counted(z, targets[parents] + 1, cloud.total[parents], log_weight, origin)

@@ -135,6 +135,8 @@ def _attended(chances: Floats, law: Floats, least: int) -> Floats:
     gains = np.abs(chances - chances[:, least, None])
     gains[:, 0] = 0.0
     totals = np.abs(chances) @ np.abs(law) + 1e-280 * gains.max(axis=1)
+    # Steps at which an alarm is vastly rarer would need far more bursts, and get little.
+    totals += 1e-10 * totals[-1]
     worth = np.append(np.full(5, 0.04), 0.8) @ (gains / totals[:, None])
     return worth / worth.max()
 
