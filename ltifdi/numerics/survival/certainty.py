@@ -1,6 +1,7 @@
 """Outcomes in which chance plays no part, and which sampling could only bound."""
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from ..arrays import Floats
 from ..logic import ALARM, Ball, Counting, Logic, ReflectedSum, SlidingCount
@@ -39,6 +40,18 @@ def open_samples(
     if step < lead:
         raise ValueError(ALARMS_EARLY)
     return step - lead
+
+
+def log_ceiling(logic: Logic, mean: Floats, variances: Floats) -> float:
+    """Bound the log-survival of a counter under a huge mean, and otherwise return 0.
+
+    If noise within some number of deviations forces an alarm, a miss needs a sample beyond that.
+    """
+    if not isinstance(logic, ReflectedSum):
+        for deviations in np.geomspace(40.0, 8.0, 12):
+            if _open_counts(logic, mean, deviations * np.sqrt(variances)) < len(mean):
+                return float(np.log(2 * mean.size) + log_ndtr(-deviations))
+    return 0.0
 
 
 def _open_sums(logic: ReflectedSum, mean: Floats, leeway: Floats) -> int:

@@ -7,11 +7,11 @@ import numpy as np
 from ..arrays import Floats
 from ..hazard import Bounded
 from ..replicates import half_width, replicate
-from .particles import Problem, log_survivals
+from .trials import Sampler
 
 # In units of one sample of one particle of a first-order residual under a plain threshold.
 WORK_LIMIT = 2.5e8
-_POPULATIONS = 32
+POPULATIONS = 32
 # Particles that advance together: enough to hide the interpreter, and few enough for the cache.
 _BATCH = 8192
 # Estimates that scatter more than this are too skewed for Student's interval.
@@ -19,7 +19,7 @@ _MOST_SCATTER = 0.3
 
 
 def estimate(
-    problem: Problem,
+    sampler: Sampler,
     summary: Callable[[Floats, int], Bounded],
     excess: Callable[[Bounded], float],
     seeds: np.random.SeedSequence,
@@ -30,18 +30,16 @@ def estimate(
     `summary` takes the populations' running log-estimates and their size. Larger populations
     pay more than more of them do, because of the lattice, so a large shortfall starts afresh.
     """
-    paths, cost = problem.paths, cost_of(problem)
-    floats = len(paths.A) + 4 * len(paths.C) + min(problem.ahead.model.order, 10) ** 2 + 16
-    largest = int(np.clip(2**20 // floats, 256, 2**15))
-    size = int(np.clip(work / cost / _POPULATIONS / 16, 32, 256))
+    cost, largest = sampler.cost, int(np.clip(2**20 // sampler.floats, 256, 2**15))
+    size = int(np.clip(work / cost / POPULATIONS / 16, 32, 256))
     while True:
         affordable = int(work / cost / size)
-        last = size == largest or affordable < 6 * _POPULATIONS
-        most = max(affordable, _POPULATIONS) if last else 4 * _POPULATIONS
+        last = size == largest or affordable < 6 * POPULATIONS
+        most = max(affordable, POPULATIONS) if last else 4 * POPULATIONS
         logs = _populations(
-            problem,
+            sampler,
             size,
-            min(most, 2**22 // len(paths)),
+            min(most, 2**22 // sampler.columns),
             lambda logs, size: excess(summary(logs, size)),
             seeds.spawn(1)[0],
             last,
@@ -51,17 +49,8 @@ def estimate(
         if ratio <= 1 or last:
             return result
         work -= cost * size * len(logs)
-        growth = np.clip(ratio**1.5 * len(logs) / _POPULATIONS, 2, 32)
-        size = int(min(size * growth, largest, work / cost / _POPULATIONS))
-
-
-def cost_of(problem: Problem) -> float:
-    """Return the work of taking one particle through the window."""
-    paths, _, ahead = problem
-    states, outputs = len(paths.A), len(paths.C)
-    branches = 1.0 if len(ahead.moves.source) == 1 else 2.2 + ahead.model.order**2 / 25
-    branches *= 1 + 1.5 * (ahead.ways - 1)
-    return len(paths) * (branches * (0.7 + 0.3 * outputs) + states / 15 + states**2 / 2500)
+        growth = np.clip(ratio**1.5 * len(logs) / POPULATIONS, 2, 32)
+        size = int(min(size * growth, largest, work / cost / POPULATIONS))
 
 
 def log_ratio(numerators: Floats, denominators: Floats, size: int, memory: int = 0) -> Bounded:
@@ -96,7 +85,7 @@ def _about_mean(logs: Floats) -> tuple[Floats, Floats]:
 
 
 def _populations(
-    problem: Problem,
+    sampler: Sampler,
     size: int,
     most: int,
     excess: Callable[[Floats, int], float],
@@ -104,17 +93,17 @@ def _populations(
     persist: bool,
 ) -> Floats:
     """Add populations until accurate or, unless `persist`, until `most` clearly will not do."""
-    together = min(max(_BATCH // size, 1), _POPULATIONS // 2)
+    together = min(max(_BATCH // size, 1), POPULATIONS // 2)
 
     def shortfall(batches: Floats) -> float:
         ratio = excess(np.concatenate(batches), size)
         return ratio if persist or ratio**2 * len(batches) * together < most else 0.0
 
     batches = replicate(
-        lambda rng: log_survivals(problem, (together, size), rng),
+        lambda rng: sampler.log_survivals((together, size), rng),
         seed,
         shortfall,
         most=-(-most // together),
-        least=-(-_POPULATIONS // together),
+        least=-(-POPULATIONS // together),
     )
     return np.concatenate(batches)

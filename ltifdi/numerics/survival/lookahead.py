@@ -15,7 +15,6 @@ from .beliefs import Belief, apply, merge, outer, quotient, restrict, roots, tem
 from .fences import open_fences
 from .moves import IMPOSSIBLE, Moves, moves_of, positive_sums
 from .paths import JITTER, Paths, Sketch, sketch
-from .sliding import Exchange, Tariff
 
 # Samples times classes: in one sweep, and in all sweeps together.
 _MOST_CELLS = 250_000
@@ -29,29 +28,26 @@ class Style(NamedTuple):
     `firmness` is that of `Belief.cut`. A choice of times at which to dodge a counter makes the
     look-ahead curve upward, by at most `convexity` of the state's unit precision. `step` damps
     the sweeps, and `blur` is the least share of variance by which the limits are softened.
-    `dearest` caps a sliding count's prices, which overcharge a run of exceedances.
     """
 
     firmness: float = 0.4
     convexity: float = 0.9
     step: float = 0.6
     blur: float = 0.0
-    dearest: float = 3.0
 
 
 USUAL = Style()
 # On a smooth residual the usual style can be too firm, and the weights then have a heavy tail.
-SOFT_STYLES = Style(0.25, 0.9, 0.4, 0.001, 1.0), Style(0.1, 0.0, 0.4, 0.003)
+SOFT_STYLES = Style(0.25, 0.9, 0.4, 0.001), Style(0.1, 0.0, 0.4, 0.003)
 # For when the usual style settles on a poor fit, as it can under a counter on a resonance.
-OTHER_STYLES = Style(0.5, 0.0, 0.4, 0.003, 0.3), Style(1.0, 0.0, 0.5, 0.0, 0.0), SOFT_STYLES[0]
+OTHER_STYLES = Style(0.5, 0.0, 0.4, 0.003), Style(1.0, 0.0, 0.5), SOFT_STYLES[0]
 
 
 @dataclass(frozen=True, eq=False)
 class Lookahead:
     """``exp(level + slope'u - u' precision u / 2)`` before each sample, for each slot.
 
-    A class has one slot, or in a mixture one for each of its `ways`, with `fences`. The
-    `tariff` belongs to a sliding count.
+    A class has one slot, or in a mixture one for each of its `ways`, with `fences`.
 
     With several outputs or a single move, a quiet sample's region has the Gaussian stand-in
     ``exp(force'd - d' stiffness d / 2)`` with ``d = r - centre``.
@@ -66,7 +62,6 @@ class Lookahead:
     force: Floats
     stiffness: Floats
     fences: Floats
-    tariff: Tariff
 
     @property
     def ways(self) -> int:
@@ -89,18 +84,7 @@ def flat_lookahead(
     level, slope, precision = (np.zeros(cells + (model.order,) * rank) for rank in range(3))
     centre, force, stiffness = (np.zeros((steps,) + (outputs,) * rank) for rank in (1, 1, 2))
     fences = open_fences(cells if ways > 1 else (0, 0), model.order)
-    return Lookahead(
-        model,
-        moves,
-        level,
-        slope,
-        precision,
-        centre,
-        force,
-        stiffness,
-        fences,
-        Tariff.free(logic, model),
-    )
+    return Lookahead(model, moves, level, slope, precision, centre, force, stiffness, fences)
 
 
 def fit_lookahead(
@@ -108,8 +92,11 @@ def fit_lookahead(
 ) -> tuple[Lookahead, float]:
     """Return the look-ahead, and the rough logarithm of the survival probability that it implies.
 
-    Sweeps stop once they change that logarithm by less than `tolerance`.
+    Sweeps stop once they change that logarithm by less than `tolerance`. A sliding count, whose
+    patterns are too many, gets neither.
     """
+    if isinstance(logic, SlidingCount):
+        return flat_lookahead(paths, logic), np.nan
     most_classes = min(max(_MOST_CELLS // len(paths), 4), 600)
     cells = len(paths) * moves_of(logic, most_classes).classes
     order = min(32 if cells == len(paths) else 10, int((8 * _MOST_CELLS / cells) ** 0.5) + 2)
@@ -129,7 +116,7 @@ def fit_lookahead(
                 fit.forward(times, step)
             for times in reversed(stretches):
                 fit.backward(times, step)
-            estimates.append(fit.log_survival() - fit.exchange_prices())
+            estimates.append(fit.log_survival())
             if sweep >= len(blurs) and abs(estimates[-1] - estimates[-2]) < tolerance:
                 break
         if fit.ahead.is_proper():
@@ -164,11 +151,6 @@ class _Propagation:
             self.behind.mean[0, :, -count:] = logic.head_start / ahead.model.sum_unit
             self.convexity = 0.0  # The paths that a CUSUM lets pass form a convex set.
         self.log_gains = np.zeros(len(ahead.centre))
-        self.log_shares = np.tile(moves.log_share, (len(ahead.centre), 1))
-        self.log_weights, self.exchange = self.log_shares.copy(), None
-        if isinstance(logic, SlidingCount) and moves.classes > 1:
-            self.exchange = Exchange(logic, moves, ahead.tariff, style.dearest)
-            self.log_shares = self.exchange.log_shares()
 
     def forward(self, times: Ints, step: float) -> None:
         """Refine what the past says about the state after the samples at `times`."""
@@ -201,7 +183,6 @@ class _Propagation:
         total = self._merged(
             free, joint._replace(log_mass=weights), slice(ahead.model.order), moves.source
         )
-        self.log_weights[times] = weights + self.behind.log_mass[times[:, None], moves.source]
         log_past, mean, cov = (part[times] for part in self.behind)
         known = np.linalg.inv(cov)
         precision = quotient(total.cov, known, -self.convexity)
@@ -213,15 +194,6 @@ class _Propagation:
         ahead.slope[times], ahead.precision[times] = slope, precision
         ahead.level[times] = _normalised(level)
         self.log_gains[times] = level.max(axis=1)
-
-    def exchange_prices(self) -> float:
-        """Pass a sliding count's messages on, and return the log of what they count twice."""
-        if self.exchange is None:
-            return 0.0
-        self.ahead.tariff.prices[:] = self.exchange.prices
-        twice = self.exchange.update(self.log_weights)
-        self.log_shares = self.exchange.log_shares()
-        return twice
 
     def log_survival(self) -> float:
         """Return the approximation that the messages imply."""
@@ -237,7 +209,7 @@ class _Propagation:
         mean, cov = self.behind.mean[rows, moves.source], self.behind.cov[rows, moves.source]
         mean, cov = model.across(rows, mean, cov, self.blur)
         future = ahead.slope[rows + 1, moves.target], ahead.precision[rows + 1, moves.target]
-        free = Belief(self.log_shares[times], mean, cov)
+        free = Belief(np.tile(moves.log_share, (len(times), 1)), mean, cov)
         if isinstance(self.logic, ReflectedSum):
             return free, self._reflected(free, self.logic, *future)
         free = free.times(slice(order, 2 * order), *future)

@@ -18,7 +18,7 @@ class Moves:
 
     For an automaton `class_of` maps its states to classes, and `log_share` is the share of a
     class's states that make the move. A CUSUM has one class, and a move for each row of
-    `positive_sums`. The classes of a sliding count are its totals.
+    `positive_sums`. A sliding count has one class too.
     """
 
     source: Ints
@@ -39,7 +39,8 @@ def moves_of(logic: Logic, most_classes: int) -> Moves:
         zeros = np.zeros(2 ** len(logic.signs), dtype=int)
         return Moves(zeros, zeros, zeros > 0, 0.0 * zeros, 0, zeros[:1])
     if isinstance(logic, SlidingCount):
-        return _sliding(logic, most_classes)
+        zeros = np.zeros(2, dtype=int)
+        return Moves(zeros, zeros, np.array([False, True]), 0.0 * zeros, 0, zeros[:1])
     class_of = _merged(logic, most_classes)
     sizes = np.bincount(class_of)
     state, exceeds = np.nonzero(logic.table != ALARM)
@@ -55,17 +56,6 @@ def positive_sums(logic: ReflectedSum) -> Bools:
     """List the patterns of positive sums: in row ``k``, bit ``i`` of ``k`` stands for sum ``i``."""
     count = len(logic.signs)
     return (np.arange(2**count)[:, None] >> np.arange(count)) & 1 == 1
-
-
-def _sliding(logic: SlidingCount, most: int) -> Moves:
-    """Let a sample enter the total and another leave it. Too many totals become one class."""
-    if logic.count > most:
-        zeros = np.zeros(2, dtype=int)
-        return Moves(zeros, zeros, np.array([False, True]), 0.0 * zeros, 0, zeros[:1])
-    source, enters, leaves = np.indices((logic.count, 2, 2)).reshape(3, -1)
-    kept = (source + enters >= leaves) & (source + enters - leaves < logic.count)
-    target, exceeds = (source + enters - leaves)[kept], enters[kept] == 1
-    return Moves(source[kept], target, exceeds, 0.0 * target, 0, np.arange(logic.count))
 
 
 def _merged(logic: Automaton, most: int) -> Ints:

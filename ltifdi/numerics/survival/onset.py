@@ -9,7 +9,7 @@ from ..distances import earliest_alarm
 from ..logic import ALARM, Automaton, Logic, ReflectedSum, SlidingCount
 from ..process import GaussianProcess
 from .early import log_union
-from .lookahead import Lookahead, fit_lookahead
+from .lookahead import Lookahead, fit_lookahead, flat_lookahead
 from .paths import Paths
 
 LONGEST_LEAD = 4096
@@ -44,6 +44,14 @@ def window_of(
     """
     past = onset - 1
     memory = memory_of(process, logic, onset + len(shift), tolerance)
+    if isinstance(logic, SlidingCount):
+        # Its look-ahead has no approximation. A bare threshold, which alarms more readily, shows
+        # how far back the fault's peak is felt, and the pattern gets three windows to settle.
+        peak = shift[[np.argmax(np.abs(shift).max(axis=1))]]
+        bare = window_of(process, Automaton.immediate(logic.region), peak, onset, tolerance)
+        lead = min(bare.lead + 3 * logic.length, past, LONGEST_LEAD)
+        paths = _paths(process, shift, onset, lead)
+        return Window(paths, lead, bare.slack * (lead < past), memory, flat_lookahead(paths, logic))
     needed = min(max(memory_of(process, logic, onset, tolerance), 8), past)
     lead, shorter = min(needed, LONGEST_LEAD), None
     earlier_slack = np.inf

@@ -24,11 +24,36 @@ _MULTIPLIERS = np.cbrt([2.0, 4.0]) % 1
 
 
 class Problem(NamedTuple):
-    """The samples, the logic that they must not trip, and the look-ahead that steers them."""
+    """The samples, the logic that they must not trip, and the look-ahead: a `Sampler`."""
 
     paths: Paths
     logic: Logic
     ahead: Lookahead
+
+    @property
+    def cost(self) -> float:
+        paths, _, ahead = self
+        states, outputs = len(paths.A), len(paths.C)
+        branches = 1.0 if len(ahead.moves.source) == 1 else 2.2 + ahead.model.order**2 / 25
+        branches *= 1 + 1.5 * (ahead.ways - 1)
+        return len(paths) * (branches * (0.7 + 0.3 * outputs) + states / 15 + states**2 / 2500)
+
+    @property
+    def floats(self) -> int:
+        return len(self.paths.A) + 4 * len(self.paths.C) + min(self.ahead.model.order, 10) ** 2 + 16
+
+    @property
+    def columns(self) -> int:
+        return len(self.paths)
+
+    def log_survivals(self, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
+        """Run ``shape = (populations, particles)`` and return each one's running log-estimate.
+
+        The last column estimates the probability of no alarm. With a flat look-ahead, all do.
+        """
+        swarm = Swarm(self, shape, rng)
+        with np.errstate(divide="ignore"):
+            return np.cumsum([swarm.advance(step) for step in range(len(self.paths))], axis=0).T
 
 
 class _Branch(NamedTuple):
@@ -47,24 +72,11 @@ class _Branch(NamedTuple):
     log_guess: Floats | None = None
 
 
-def log_survivals(problem: Problem, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
-    """Run ``shape = (populations, particles)`` and return each one's running log-estimate.
+class Swarm:
+    """Independent populations, stored end to end along the last axis of each array.
 
-    The last column estimates the probability of no alarm. With a flat look-ahead, all do.
+    `latest` holds the noise of the latest sample, and the index of each particle's parent.
     """
-    swarm = _Swarm(problem, shape, rng)
-    with np.errstate(divide="ignore"):
-        return np.cumsum([swarm.advance(step) for step in range(len(problem.paths))], axis=0).T
-
-
-def trial(problem: Problem, shape: tuple[int, int], seeds: np.random.SeedSequence) -> Floats:
-    """Return `log_survivals` on a seed of their own, finite even for a population that dies out."""
-    rng = np.random.default_rng(seeds.spawn(1)[0])
-    return np.maximum(log_survivals(problem, shape, rng), -1e100)
-
-
-class _Swarm:
-    """Independent populations, stored end to end along the last axis of each array."""
 
     def __init__(self, problem: Problem, shape: tuple[int, int], rng: np.random.Generator) -> None:
         self.paths, self.logic, self.ahead = problem
@@ -73,6 +85,7 @@ class _Swarm:
         self.state = np.zeros((len(self.paths.A), count))
         self.memory: Any = self.logic.start(count).T
         self.log_credit = np.zeros(count)
+        self.latest: tuple[Floats, Ints] = np.zeros((len(self.paths.C), count)), np.arange(count)
         self.offsets = np.arange(shape[0])[:, None] * shape[1]
 
     def advance(self, step: int) -> Floats:
@@ -112,8 +125,11 @@ class _Swarm:
             quantile_within(lower, upper, self._lattice(_GOLDEN).ravel()) + width * slope
         )
         self.state = drift.take(parents, axis=1) + K[:, -1:] * noise
+        self.latest = noise[None], parents
         if len(S) > 1:
-            self.state += _pick([K[:, :-1] @ branch.across for branch in branches], picks)
+            across = _pick([branch.across for branch in branches], picks)
+            self.state += K[:, :-1] @ across
+            self.latest = turn @ np.vstack([across, noise]), parents
         if isinstance(logic, ReflectedSum):
             self.memory = np.maximum(sums.take(parents, axis=1) + signs * S * noise, 0.0)
         else:
@@ -138,12 +154,12 @@ class _Swarm:
         """Return the branches for a quiet sample, and for exceeding at either end of the line."""
         branches, far = [], np.full(self.count, FAR)
         for exceeds in (False, True):
-            memory, alarmed, states, log_price = self._follow(logic, step, exceeds)
+            memory, alarmed, states = self._follow(logic, exceeds)
             if alarmed.all():
                 continue
             for slot in outlook.slots(self.ahead.moves.class_of.take(states, mode="clip")):
                 (sample, S), (seen, push) = output, view
-                across, log_weight = None, np.where(alarmed, -np.inf, log_price)
+                across, log_weight = None, np.where(alarmed, -np.inf, 0.0)
                 if len(S) > 1:
                     across, log_ratio = self._across(
                         outlook, step, order, slot, output, view, not exceeds
@@ -159,13 +175,14 @@ class _Swarm:
                     branches.append(branch._replace(memory=memory, across=across, log_guess=guess))
         return branches
 
-    def _follow(self, logic: Counting, step: int, exceeds: bool) -> tuple[Any, Bools, Ints, Any]:
-        """Return the next memories, which alarm, the states to look ahead from, and a log-price."""
+    def _follow(self, logic: Counting, exceeds: bool) -> tuple[Any, Bools, Ints]:
+        """Return the next memories, which of them alarm, and the states to look ahead from."""
         if isinstance(logic, SlidingCount):
-            return self.ahead.tariff.follow(logic, self.memory, step, exceeds)
+            words, alarmed = logic.advance(self.memory.T, exceeds)
+            return words.T, alarmed, np.zeros(self.count, np.intp)
         states = logic.table[:, int(exceeds)].take(self.memory)
         memory = np.maximum(states, 0)
-        return memory, states == ALARM, memory, 0.0
+        return memory, states == ALARM, memory
 
     def _ranks(self) -> Ints | int:
         """Return a number for each particle that is the same for much the same memory."""

@@ -4,16 +4,15 @@ A sinusoid slips under the limits more often if the noise stays low, and also if
 single Gaussian steers every particle one way, so the others go unseen and the spread shows nothing.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..linear import Linear
 from ..logic import Automaton, Ball, Logic, ReflectedSum
 from .lookahead import flat_lookahead
 from .mixture import fit_mixture
-from .particles import Problem, trial
+from .particles import Problem
 from .paths import Paths
+from .trials import Tried, trial
 
 _CONFLICT = -0.25
 _MOST_SAMPLES = 400
@@ -51,50 +50,37 @@ def dodges_conflict(paths: Paths, logic: Logic) -> bool:
     return bool((rows @ rows.T).min() < _CONFLICT)
 
 
+def unsteered(paths: Paths, logic: Logic) -> Problem:
+    return Problem(paths, logic, flat_lookahead(paths, logic))
+
+
+def is_gentle(plain: Problem, memory: int, seeds: np.random.SeedSequence) -> bool:
+    """Tell whether unsteered particles lose no way. A state matters for `memory` samples."""
+    curve = np.r_[0.0, trial(plain, _TRIAL, seeds).mean(axis=0)]
+    span = min(2 * memory, len(plain.paths))
+    return bool(np.max(curve[:-span] - curve[span:]) < _GENTLE)
+
+
 def best_of_rivals(
     problem: Problem, memory: int, seeds: np.random.SeedSequence, work: float
-) -> tuple[Problem, bool]:
-    """Return the best way to steer, and whether it can be trusted to find every way to miss.
-
-    A state stops mattering after about `memory` samples.
-    """
+) -> tuple[Tried, bool]:
+    """Return the best way to steer, and whether it can be trusted to find every way to miss."""
     paths, logic, single = problem
-    unsteered = Problem(paths, logic, flat_lookahead(paths, logic))
-    curve = np.r_[0.0, trial(unsteered, _TRIAL, seeds).mean(axis=0)]
-    span = min(2 * memory, len(paths))
-    if np.max(curve[:-span] - curve[span:]) < _GENTLE:
-        return unsteered, True
-
-    if not isinstance(logic, Automaton):
-        return problem, False
-    others = [_Tried.of(problem, seeds)]
+    if is_gentle(plain := unsteered(paths, logic), memory, seeds):
+        return Tried.of(plain, seeds), True
+    assert isinstance(logic, Automaton)
+    others = [Tried.of(problem, seeds)]
     work = max(work * _LINKS_PER_WORK, _LEAST_LINKS)
     roomy = len(paths) * single.moves.classes * _LINKS_PER_CELL < work
     for ways in _WAYS[roomy:][:2]:
         fits, work = fit_mixture(paths, logic, single, ways, work)
         if not fits:
             break
-        tried = [_Tried.of(Problem(paths, logic, fit.ahead), seeds) for fit in fits]
+        tried = [Tried.of(Problem(paths, logic, fit.ahead), seeds) for fit in fits]
         fit, best = max(zip(fits, tried, strict=True), key=lambda pair: pair[1].merit)
         others += tried
-        # No estimate is too high for long, so one that stands above the best shows a lost way.
-        beaten = any(other.least > best.most for other in others)
         foreseen = abs(fit.log_survival - best.merit) < _SURPRISE + len(paths) / 20
+        beaten = any(map(best.is_beaten_by, others))
         if foreseen and not beaten and fit.crowded_out < _MOST_CROWDED_OUT:
-            return best.problem, True
-    return max(others, key=lambda other: other.merit).problem, False
-
-
-class _Tried(NamedTuple):
-    """A problem's mean log-estimate in a trial, which falls with its variance and with any loss."""
-
-    problem: Problem
-    merit: float
-    least: float
-    most: float
-
-    @staticmethod
-    def of(problem: Problem, seeds: np.random.SeedSequence) -> "_Tried":
-        logs = trial(problem, _TRIAL, seeds)[:, -1]
-        mean, error = logs.mean(), 5 * logs.std() / np.sqrt(len(logs))
-        return _Tried(problem, mean, mean - error, mean + error + logs.var())
+            return best, True
+    return max(others, key=lambda other: other.merit), False

@@ -7,10 +7,9 @@ import numpy as np
 from ..arrays import Floats
 from ..logic import Automaton, Box, ReflectedSum
 from .blocks import in_blocks
-from .estimate import cost_of
 from .lookahead import OTHER_STYLES, SOFT_STYLES, Style, fit_lookahead, flat_lookahead
-from .particles import Problem, trial
-from .sliding import is_guesswork
+from .particles import Problem
+from .trials import trial
 
 _TRIAL = 16, 64
 _BLOCKS = 8, 32
@@ -64,13 +63,10 @@ def _rival_styles(problem: Problem) -> tuple[list[Style | None], int]:
     """
     paths, logic, usual = problem
     if len(paths) * usual.moves.classes >= 50_000:
-        return [None, OTHER_STYLES[0]], 2 * is_guesswork(logic, paths, usual.tariff)
+        return [None, OTHER_STYLES[0]], 0
     if isinstance(logic, ReflectedSum) and len(paths.A):
         return [*SOFT_STYLES, None, *OTHER_STYLES[:2]], len(SOFT_STYLES)
-    styles = [None, *OTHER_STYLES]
-    if is_guesswork(logic, paths, usual.tariff):
-        return styles, len(styles)
-    return styles, 2 * (usual.moves.classes > 1)
+    return [None, *OTHER_STYLES], 2 * (usual.moves.classes > 1)
 
 
 def _best_blocks(problem: Problem, logs: Floats, last: Callable[[Problem], Floats]) -> Problem:
@@ -79,12 +75,12 @@ def _best_blocks(problem: Problem, logs: Floats, last: Callable[[Problem], Float
         return problem
     if logs.std() < _EASY or not logic.is_immediate:
         return problem
-    best, least = problem, logs.var() * cost_of(problem) / _BLOCK_HANDICAP
+    best, least = problem, logs.var() * problem.cost / _BLOCK_HANDICAP
     for width in _BLOCKS:
         if (length := min(width // len(paths.C), len(paths))) > 1:
             other = in_blocks(paths, logic.region, ahead, length)
             other_logs = last(other)
             misses_mass = other_logs.mean() < logs.mean() - logs.std()
-            if (work := other_logs.var() * cost_of(other)) < least and not misses_mass:
+            if (work := other_logs.var() * other.cost) < least and not misses_mass:
                 best, least = other, work
     return best

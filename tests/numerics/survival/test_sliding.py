@@ -11,11 +11,19 @@ from ltifdi.numerics.logic import SlidingCount
 from tests.oracles import simulate_outputs, unit_ar1
 
 
-@pytest.mark.parametrize(("pole", "size", "onset"), [(0.0, 4.2, 1), (0.8, 5.0, 1), (0.6, 5.0, 12)])
-def test_rare_miss_without_a_table_matches_the_chain_on_the_table(pole, size, onset):
+@pytest.mark.parametrize(
+    ("pole", "profile", "onset"),
+    [
+        (0.0, np.full(16, 4.2), 1),
+        (0.97, np.full(40, 7.5), 1),
+        (0.6, np.full(16, 5.0), 12),
+        (0.9, 6.0 * np.sin(0.4 * np.arange(1, 19)), 1),
+    ],
+)
+def test_rare_miss_without_a_table_matches_the_chain_on_the_table(pole, profile, onset):
     detector = bind(fdi.Residual(unit_ar1(pole)), fdi.MOutOfN(2.5, 5, 10))
-    shift = np.full((16, 1), size)
-    truth = chains.hazard(detector.process, detector.logic, [16], shift=shift, onset=onset)
+    shift = profile[:, None]
+    truth = chains.hazard(detector.process, detector.logic, [len(shift)], shift=shift, onset=onset)
     sliding = replace(detector, logic=SlidingCount(detector.logic.region, 5, 10))
     sampled = survival.final_hazard(sliding.process, sliding.logic, shift, onset, 0.03, 0)
     _, lower, upper = sampled.survival()
@@ -46,6 +54,12 @@ def test_window_of_two_words_matches_plain_simulation():
 def test_fault_too_large_for_any_noise_is_never_missed():
     rule, fault = fdi.MOutOfN(3.0, 10, 30), fdi.Fault(None, 500.0)
     assert fdi.missed_detection(unit_ar1(0.5), rule, fault, steps=32).probability == 0
+
+
+def test_miss_that_underflows_keeps_a_tiny_upper_limit():
+    detector, shift = bind(fdi.ar1(0.9, std=1), fdi.MOutOfN(3.0, 10, 30)), np.full((32, 1), 39.0)
+    logs = survival.final_hazard(detector.process, detector.logic, shift, 1, 0.1, 0).log_survival()
+    assert logs.lower <= logs.upper < norm.logcdf(-28)
 
 
 def test_late_onset_after_a_quiet_past_costs_only_the_exceedances_in_the_window():
