@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import ltifdi as fdi
+from tests.numerics.runs.problems import resonance
 from tests.oracles import hidden, simulate_outputs, unit_ar1
 
 KINDS = (
@@ -33,9 +34,10 @@ KINDS = (
     "tally",
     "second order",
     "rival ways",
+    "long count",
 )
 # Plain thresholds are the main job, and have the most ways to go wrong.
-SHARES = np.array([10, 6, 2, 4, 2, 2, 4, 4, 2, 2, 2, 2, 1, 5, 3]) / 51
+SHARES = np.array([10, 6, 2, 4, 2, 2, 4, 4, 2, 2, 2, 2, 1, 4, 3, 2]) / 52
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ def draw(seed, slowest=0.9999):
         "moving average": _moving_average,
         "second order": _second_order,
         "rival ways": _rival_ways,
+        "long count": _long_count,
     }
     while True:
         try:
@@ -189,6 +192,26 @@ def _second_order(rng, kind, miss, slowest):
         return _chained_miss(rng, kind, text, sys, tested, rule, _shape(rng, rng.integers(12, 36)))
     steps = int(_log_uniform(rng, 50, 1e7))
     truth = fdi.false_alarm(sys, rule, steps=steps, method="markov")
+    return _false_alarm(kind, text, tested, rule, steps, truth.probability, _slack(truth))
+
+
+def _long_count(rng, kind, miss, slowest):
+    """False alarms of counts from 12 to 100 on a resonance, in any window and from any start."""
+    radius = rng.uniform(0.55, 0.92)
+    degrees = rng.choice([rng.uniform(15, 165), 180 / rng.integers(2, 5)], p=[0.7, 0.3])
+    sys, count = resonance(radius, degrees), int(_log_uniform(rng, 12, 101))
+    # About so many independent samples must be large together.
+    independent = 2 + count * min(1, 4.5 * (1 - radius))
+    level, rises = np.sqrt(2 * rng.uniform(20, 42) / independent), rng.integers(1, 3, 2).tolist()
+    rule = fdi.UpDownCounter(level, count * rises[0], *rises)
+    options = {"bias": float(rng.choice([0, 0, rng.uniform(0, 0.5)]))}
+    if transient := rng.random() < 0.25:
+        options["initial_cov"] = np.zeros((2, 2))
+    steps = int(rng.choice([4 * count, 360_000]))
+    known = fdi.Residual(sys, **options)
+    tested = known if transient else fdi.Residual(_disguise(rng, sys, 12), **options)
+    truth = fdi.false_alarm(known, rule, steps=steps, method="markov")
+    text = f"radius {radius:.3f} at {degrees:.1f} degrees, {options}, {rule}"
     return _false_alarm(kind, text, tested, rule, steps, truth.probability, _slack(truth))
 
 

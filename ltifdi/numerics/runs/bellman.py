@@ -22,6 +22,7 @@ from .worth import AGE_BLENDS, AGES, Worth
 
 # A particle whose share is less than a typical one by this log is hopeless.
 _HOPELESS = 6.0
+_LEANING = 2.0
 
 
 def backed_up(generation: Generation) -> tuple[Floats, Floats]:
@@ -125,9 +126,11 @@ def _equations(
 
 
 def _projected(situations: Situations, equations: _Equations) -> tuple[Floats, Floats]:
-    """Return the system in which the parents' errors have no part along any of their own terms.
+    """Return the system in which the errors have no part along any function of the parents.
 
-    The unknowns are a coefficient for each knot and feature, then one for each term of the base.
+    That alone can wiggle or blow up, as episodes flow through the knots. As in streamline
+    upwinding, each function therefore leans toward its own change from parent to children. The
+    unknowns are a coefficient for each knot and feature, then one for each term of the base.
     """
     situation, age, factors, features, (weights,), (wanted,) = equations
     cell_blends, terms = np.hstack(situations.blends), situations.terms[0]
@@ -135,24 +138,24 @@ def _projected(situations: Situations, equations: _Equations) -> tuple[Floats, F
         [cell_blends.repeat(len(AGE_BLENDS), 0), np.tile(AGE_BLENDS, (len(cell_blends), 1))]
     )
     context = situations.cell[situation] * len(AGE_BLENDS) + age
-    tests, knots, width = features[0] * weights[:, None], blends.shape[1], features.shape[2]
-    # Episodes flow through the knots of the base, and a plain projection would wiggle. As in
-    # streamline upwinding, each error is also held against the change of the terms.
-    upwind = weights * factors * (situations.pairs.shortest / 5)
-    upwind[0] += weights
+    knots, width = blends.shape[1], features.shape[2]
+    leaning = weights * factors * (situations.pairs.shortest / 5)
+    leaning[0] += weights
     changes, tested = (
         sum(terms[situation[k]] * scale[k, :, None] for k in range(3))
-        for scale in (factors, upwind)
+        for scale in (factors, leaning)
     )
     inner = np.zeros((knots * knots, width * width), np.float32)
     right, below = (np.zeros((knots * width, terms.shape[1])) for _ in range(2))
-    for k in range(3):
-        inner += _paired_products(blends, context[0], tests, context[k], features[k])
-        right += _crossed(blends, context[0], tests, terms, situation[k], factors[k])
-        for j in range(3):
-            below += _crossed(blends, context[k], features[k], terms, situation[j], upwind[j])
+    moments = np.zeros((knots, width))
+    for j in range(3):
+        tests = features[j] * (weights * ((j == 0) + _LEANING))[:, None]
+        moments += (blends[context[j]] * wanted[:, None]).astype(np.float32).T @ tests
+        for k in range(3):
+            inner += _paired_products(blends, context[j], tests, context[k], features[k])
+            right += _crossed(blends, context[j], tests, terms, situation[k], factors[k])
+            below += _crossed(blends, context[k], features[k], terms, situation[j], leaning[j])
     inner = inner.reshape(knots, knots, width, width).swapaxes(1, 2).reshape(knots * width, -1)
-    moments = (blends[context[0]] * wanted[:, None]).astype(np.float32).T @ tests
     matrix = np.block([[inner, right], [below.T, (tested.T @ changes).toarray()]])
     return matrix, np.append(moments, tested.T @ wanted)
 

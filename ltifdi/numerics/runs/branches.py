@@ -40,9 +40,13 @@ class Interval:
 
 
 class Faces:
-    """Several outputs in a box. A sample beyond several faces is shared equally among them."""
+    """Several outputs in a box. A sample beyond several faces is shared equally among them.
 
-    def __init__(self, box: Box, mean: Floats, spread: Floats) -> None:
+    If `wide`, half of the exceedances also stray far toward another face.
+    """
+
+    def __init__(self, box: Box, mean: Floats, spread: Floats, *, wide: bool = False) -> None:
+        self.wide = wide
         deviations = np.linalg.norm(spread, axis=1)
         above, below = _face_margins(box, mean, deviations)
         normals = spread / (deviations[:, None] + _TINY)
@@ -67,6 +71,9 @@ class Faces:
         direction = normals[face, :, each % normals.shape[-1]].T
         across = _across(_mirrored_normals(len(direction), paths, rng), direction)
         if branch:
+            if self.wide:
+                across, log_strayed = _strayed(across, direction, normals, margins, rng)
+                log_weight += log_strayed
             depth = -ndtri_exp(log_ndtr(-margins[face, each]) + np.log(level))
             innovations = across + depth * direction
             beyond = times(normals, innovations) > margins
@@ -150,12 +157,18 @@ class Sphere:
 Branches = Interval | Faces | Sphere
 
 
-def split(forecast: Forecast, z: Floats, starts: Ints) -> Branches:
-    """Return the branches of each path's next sample."""
+def split(forecast: Forecast, z: Floats, starts: Ints, *, first: bool = False) -> Branches:
+    """Return the branches of each path's next sample.
+
+    The `first` of an episode is drawn widely: one output may begin it while a slow one, which will
+    carry it, lies just inside its limit.
+    """
     region, mean = forecast.lookahead.region, forecast.mean(z)
     if isinstance(region, Ball):
         return Sphere(region, mean, forecast.spread, starts)
-    return (Interval if len(mean) == 1 else Faces)(region, mean, own(forecast.spread, starts))
+    if len(mean) == 1:
+        return Interval(region, mean, own(forecast.spread, starts))
+    return Faces(region, mean, own(forecast.spread, starts), wide=first and len(z) > 0)
 
 
 def _face_margins(box: Box, mean: Floats, deviations: Floats) -> tuple[Floats, Floats]:
@@ -186,6 +199,26 @@ def _log_far_tail(x: Floats) -> Floats:
     small = np.flatnonzero(x < 10)
     logs[small] = log_ndtr(-x[small])
     return logs
+
+
+def _strayed(
+    across: Floats, direction: Floats, normals: Floats, margins: Floats, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Stretch half of the draws along one output each, and return the log weights of all."""
+    outputs, paths = across.shape
+    axes = normals[:outputs] - direction * times(normals[:outputs], direction)[:, None]
+    lengths = np.linalg.norm(axes, axis=1)
+    axes = axes / (lengths[:, None] + _TINY)
+    reach = np.minimum(margins[:outputs], margins[outputs:])
+    stretches = np.where(lengths > 1e-3, np.clip(reach / 1.3, 1.0, 12.0), 1.0)
+    output, each = rng.integers(outputs, size=paths), np.arange(paths)
+    axis, gain = (
+        axes[output, :, each].T,
+        (stretches[output, each] - 1) * rng.integers(2, size=paths),
+    )
+    across = across + axis * gain * np.sum(axis * across, axis=0)
+    log_ratios = times(axes, across) ** 2 * (1 - stretches**-2) / 2 - np.log(stretches)
+    return across, np.log(2) - np.logaddexp(0.0, logsumexp(log_ratios, axis=0) - np.log(outputs))
 
 
 def _mirrored_normals(rows: int, paths: Ints, rng: np.random.Generator) -> Floats:

@@ -14,6 +14,7 @@ from .branches import EXCEEDS, Branches, Interval, split
 from .endings import Ending
 from .forecasts import Forecast
 from .guides import WIDTHS, Levels
+from .habits import Habits
 from .particles import Cloud, Outcome, Starts
 from .weights import NOTHING, allotted, lattice, log_sum, serpentine, systematic
 from .worth import Hunch, Worth
@@ -54,6 +55,7 @@ class Steering:
     """
 
     worth: Worth | Hunch
+    habits: Habits
     repeated: bool
     levels: tuple[tuple[Levels, ...], ...] = ((Levels().widened(0.3),) * 3,) * (len(OPENING) + 1)
     ending: Ending | None = None
@@ -63,12 +65,14 @@ class Steering:
     ) -> Brood:
         """Draw about `sizes` children of particles that have had `age` samples."""
         forecast, situations = starts.forecasts[age], self.worth.situations
-        branches = split(forecast, cloud.z, cloud.start)
+        branches = split(forecast, cloud.z, cloud.start, first=not age)
         pairs = situations.pairs.table.T.take(cloud.pair, axis=1)
         onward = self.worth.base.take(situations.index(pairs, starts.left_of(cloud, age + 1)))
         points, order = np.empty((3, len(sizes))), _neighbourly(forecast, cloud, branches)
         points[:, order] = [lattice(len(order), rng, step) for step in _LATTICE_STEPS]
-        counts, log_counts = _counts(onward[EXCEEDS] + branches.log_probability, sizes, points[2])
+        # The output that seldom exceeds first may be the one that persists.
+        log_shares = (onward[EXCEEDS] + branches.log_probability) * (0.5 if age else 0.05)
+        counts, log_counts = _counts(log_shares, sizes, points[2])
         log_each = cloud.log_weight + branches.log_probability - log_counts
         parts = []
         for branch, levels in enumerate(self.levels[min(age, len(OPENING))]):
@@ -146,6 +150,9 @@ def run(
         if age == longest or (exploring and share < 1e-3):
             outcome.log_unfinished = log_left
             break
+        scores += steering.habits.boosts(cloud.z.take(order, 1), worth, exploring=exploring)
+        scores -= scores.max()
+        worth = np.exp(scores)
         count = size * (OPENING[age] if age < len(OPENING) else 1)
         expected = allotted(scores, worth, exploring=exploring) * count
         expected *= share ** (0.3 if exploring else 0.7)
@@ -173,10 +180,10 @@ def _neighbourly(forecast: Forecast, cloud: Cloud, branches: Branches) -> Ints:
     return serpentine(odds, branches.side * (in_phase @ cloud.z))
 
 
-def _counts(log_worth: Floats, sizes: Floats, points: Floats) -> tuple[Ints, Floats]:
-    """Share out children by the root of each branch's worth. Returns counts and their log means."""
-    shares = np.exp(np.maximum(0.5 * (log_worth - log_worth.max(axis=0)), -100.0))
-    shares *= log_worth > NOTHING / 10
+def _counts(log_shares: Floats, sizes: Floats, points: Floats) -> tuple[Ints, Floats]:
+    """Share out the children among the branches. Returns counts and the logs of their means."""
+    shares = np.exp(np.maximum(log_shares - log_shares.max(axis=0), -100.0))
+    shares *= log_shares > NOTHING / 100
     expected = shares * (sizes / (shares.sum(axis=0) + 1e-300))
     counts = np.where(expected < 1, points < expected, expected + 0.5).astype(np.intp)
     return counts, np.log(np.where(expected < 1, expected + 1e-300, counts))

@@ -171,7 +171,9 @@ class _Episodes:
         )
         if not steering:
             return None
-        return self._sampler(task, first, _Mover(pairs, partial(broods.run, steering)), effort, rng)
+        return self._sampler(
+            task, first, _Mover(pairs, partial(broods.run, steering), 1024), effort, rng
+        )
 
     def _sampler(
         self, task: _Task, first: Starts, mover: _Mover, effort: Effort, rng: np.random.Generator

@@ -57,8 +57,11 @@ class Forecast:
     def hidden_states(self, z: Floats, starts: Ints, rng: np.random.Generator) -> Floats:
         return z + times(own(self.factor, starts), rng.standard_normal(z.shape))
 
-    def margins(self, z: Floats, starts: Ints, lags: Ints) -> Floats:
-        """Return roughly how many deviations inside the region the samples at `lags` lie."""
+    def margins(self, z: Floats, starts: Ints, lags: Ints, *, apart: bool = False) -> Floats:
+        """Return roughly how many deviations inside the region the samples at `lags` lie.
+
+        If `apart`, each lag has a row for every output of a box.
+        """
         ahead, region = self.lookahead, self.lookahead.region
         rows = ahead.rows[lags]
         unknown = np.sum(np.tensordot(rows, self.factor, 1) ** 2, axis=2)
@@ -73,7 +76,7 @@ class Forecast:
             means -= (region.lower - offset)[:, None]
             np.minimum(room, means, out=room)
             room *= own(1 / (np.sqrt(variances) + _TINY), starts)
-            room = room[:, 0] if len(offset) == 1 else room.min(axis=1)
+            room = room.reshape(len(stacked), -1) if apart or len(offset) == 1 else room.min(axis=1)
         else:
             means += offset[:, None]
             largest = variances.max(axis=1)

@@ -10,6 +10,7 @@ from . import bellman, broods
 from .broods import OPENING, Generation, Steering
 from .endings import Ending
 from .guides import WIDTHS, Levels
+from .habits import Habits
 from .pairs import Pairs
 from .particles import Outcome, Starts
 from .paths import Simulator
@@ -19,7 +20,8 @@ from .worth import Hunch
 
 # The particles of a trial, over all its samples.
 _ROWS = 40_000
-_MOST_ROUNDS = 9
+# A way that is dear to enter gains its true worth only over some rounds, unseen by the misfit.
+_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 9
 
 
 class _Round(NamedTuple):
@@ -63,13 +65,13 @@ def learn(
         idle = 0 if latest.misfit < 0.7 * before else idle + 1
         if latest.misfit < 3 * before:
             # News from the end of an episode is carried further back as the fits settle.
-            best, reach = min(best, latest, key=lambda x: x.misfit), min(6 * reach, 1000.0)
+            best, reach = latest if latest.misfit < 1.3 * before else best, min(6 * reach, 1000.0)
         else:
-            latest, reach = best, max(reach / 8, 4.0)
+            latest, reach = best, max(min(reach, len(record)) / 4, 3.0)
         # Sampling with this steering would cost less than another round or two.
-        good_enough = best.misfit * (3.7 / rtol) ** 2 < 20 * size or best.misfit < 0.3
+        good_enough = best.misfit * (3.7 / rtol) ** 2 < 20 * size or best.misfit < 0.5
         stalled = idle >= 1 + (best.misfit > 3) + (best.misfit > 10)
-        if (round_ >= 1 and good_enough) or (round_ >= 3 and stalled):
+        if round_ + 1 >= _FEWEST_ROUNDS and (good_enough or stalled):
             break
     return best.steering if np.isfinite(best.misfit) else None
 
@@ -95,10 +97,11 @@ def _first_trial(
     repeated: bool,
 ) -> _Round | None:
     """Press toward the alarm ever harder, until the particles get there without lingering."""
+    habits = Habits.of(starts.forecasts[0].lookahead)
     for pressure in (0.6, 1.5, 4.0):
         situations = Situations.of(pairs, starts, -10 - pressure * pairs.shortest, longest)
         samples = longest if pressure == 4 else min(longest, 100 + 8 * pairs.shortest)
-        first = _tried(Steering(Hunch(situations), repeated), starts, size, samples, rng)
+        first = _tried(Steering(Hunch(situations), habits, repeated), starts, size, samples, rng)
         if np.isfinite(first.misfit):
             return first._replace(misfit=np.inf)
     return None

@@ -16,19 +16,38 @@ from .forecasts import Forecast, Lookahead
 BINS, SPLINES = 256, 8
 _KNOTS = np.arange(-3, SPLINES + 1) / (SPLINES - 3)
 _PROFILES = BSpline.design_matrix((np.arange(BINS) + 0.5) / BINS, _KNOTS, 3).toarray().astype("f")
-_MOST_LAGS = 10
-_GAUGED_STATES = 8
+_MOST_MARGINS = 10
+_GAUGED_STATES, _MOST_AMPLITUDES = 8, 4
+
+
+@dataclass(frozen=True)
+class _Senses:
+    """Reads the `chosen` rows of the margins at `lags`, their least, their mean, and amplitudes.
+
+    An amplitude is the root of the energy that a state has yet to put out, ``|gauge @ z|``.
+    """
+
+    lags: Ints
+    chosen: Ints
+    gauge: Floats
+
+    def __call__(self, forecast: Forecast, z: Floats, start: Ints) -> Floats:
+        count, gauged = len(self.chosen), self.gauge @ z
+        rows = np.empty((count + 2 + len(gauged), z.shape[1]), np.float32)
+        margins = forecast.margins(z, start, self.lags, apart=True)
+        rows[:count] = margins = _squashed(
+            margins[self.chosen] if len(margins) > count else margins
+        )
+        rows[count], rows[count + 1] = margins.min(axis=0), margins.mean(axis=0)
+        rows[count + 2 :] = np.sqrt(np.einsum("gij,gij->gj", gauged, gauged)).clip(max=1e30)
+        return rows
 
 
 @dataclass(frozen=True)
 class Readings:
-    """Turns states into bins: of the margins at `lags`, their least, their mean, and the amplitude.
+    """Turns states into one bin for each reading."""
 
-    The amplitude is the root of the energy that a state has yet to put out, ``|gauge @ z|``.
-    """
-
-    lags: Ints
-    gauge: Floats
+    senses: _Senses
     low: Floats
     gain: Floats
 
@@ -36,23 +55,24 @@ class Readings:
     def of(forecast: Forecast, z: Floats, start: Ints) -> "Readings":
         """Choose the lags whose margins tell most about the states `z`, and span their range."""
         lags = candidate_lags(forecast.lookahead)
-        squashed = _squashed(forecast.margins(z, start, lags))
-        centred = squashed - squashed.mean(axis=1, keepdims=True)
+        squashed = _squashed(forecast.margins(z, start, lags, apart=True))
+        centred, each = squashed - squashed.mean(axis=1, keepdims=True), len(squashed) // len(lags)
         # The worth changes most sharply with the nearest samples.
-        upper, order = qr((centred / np.sqrt(1 + lags[:, None])).T, mode="r", pivoting=True)
-        novelty = np.abs(np.diag(upper))[:_MOST_LAGS]
-        lags = lags[np.sort(order[: max(np.count_nonzero(novelty > 5e-3 * novelty[0]), 1)])]
-        gauge = _gauge(forecast.lookahead)
-        raw = _raw(forecast, z, start, lags, gauge)
+        upper, order = qr(centred.T / np.sqrt(1 + lags.repeat(each)), mode="r", pivoting=True)
+        novelty = np.abs(np.diag(upper))[: _MOST_MARGINS + 2 * min(each - 1, 3)]
+        chosen = np.sort(order[: max(np.count_nonzero(novelty > 5e-3 * novelty[0]), 1)])
+        used, places = np.unique(chosen // each, return_inverse=True)
+        senses = _Senses(lags[used], places * each + chosen % each, _gauge(forecast.lookahead))
+        raw = senses(forecast, z, start)
         low, high = np.quantile(raw, [5e-4, 1 - 5e-4], axis=1, keepdims=True).astype(np.float32)
         room = 0.06 * (high - low) + 1e-3
-        return Readings(lags, gauge, low - room, BINS / (high - low + 2 * room))
+        return Readings(senses, low - room, BINS / (high - low + 2 * room))
 
     def __len__(self) -> int:
         return len(self.low)
 
     def __call__(self, forecast: Forecast, z: Floats, start: Ints) -> Ints:
-        places = _raw(forecast, z, start, self.lags, self.gauge)
+        places = self.senses(forecast, z, start)
         places -= self.low
         places *= self.gain
         return places.clip(0, BINS - 1, out=places).astype(np.intp)
@@ -95,18 +115,13 @@ def differences(count: int, order: int = 1) -> Floats:
 
 
 def _gauge(lookahead: Lookahead) -> Floats:
+    """Return a matrix for each output, or one for all if they are many."""
     deviations = np.sqrt(lookahead.variances[-1])
     scaled = lookahead.rows / np.where(deviations > 0, deviations, np.inf)[:, None]
-    _, sizes, axes = np.linalg.svd(np.vstack(list(scaled)), full_matrices=False)
-    return (sizes[:, None] * axes)[:_GAUGED_STATES]
-
-
-def _raw(forecast: Forecast, z: Floats, start: Ints, lags: Ints, gauge: Floats) -> Floats:
-    rows, gauged = np.empty((len(lags) + 3, z.shape[1]), np.float32), gauge @ z
-    rows[:-3] = margins = _squashed(forecast.margins(z, start, lags))
-    rows[-3], rows[-2] = margins.min(axis=0), margins.mean(axis=0)
-    rows[-1] = np.sqrt(np.einsum("ij,ij->j", gauged, gauged)).clip(max=1e30)
-    return rows
+    apart = len(deviations) <= _MOST_AMPLITUDES
+    groups = scaled.swapaxes(0, 1) if apart else scaled.reshape(1, -1, scaled.shape[2])
+    _, sizes, axes = np.linalg.svd(groups, full_matrices=False)
+    return (sizes[..., None] * axes)[:, :_GAUGED_STATES]
 
 
 def _squashed(margins: Floats) -> Floats:

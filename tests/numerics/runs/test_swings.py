@@ -41,7 +41,7 @@ def test_counter_that_climbs_over_many_swings_agrees_with_plain_simulation():
     assert lower - margin < alarms.mean() < upper + margin < 1.2 * alarms.mean()
 
 
-def test_long_count_on_a_double_pole_agrees_with_the_guided_particles(monkeypatch):
+def test_long_count_on_a_double_pole_agrees_with_the_broods(monkeypatch):
     problem = double_pole(0.9), fdi.UpDownCounter(6.0, 30)
     shaped = sampled(*problem, rtol=0.03)
     monkeypatch.setattr(swings, "applies", lambda *_: False)

@@ -1,0 +1,57 @@
+"""The sampler of broods alone, on spectra where a second-order chain knows the answer."""
+
+import numpy as np
+import pytest
+
+import ltifdi as fdi
+from ltifdi.numerics.logic import ALARM
+from ltifdi.numerics.runs import broods, episodes, swings
+from ltifdi.numerics.runs.pairs import Pairs
+from tests.numerics.runs.problems import HOUR, assert_holds, parts, resonance, sampled
+from tests.oracles import hidden, unit_ar1
+
+
+@pytest.fixture
+def broods_alone(monkeypatch):
+    monkeypatch.setattr(swings, "applies", lambda *_: False)
+    monkeypatch.setattr(episodes._Episodes, "_guided", lambda *_: None)
+
+
+def by_chain(sys, rule, steps):
+    return fdi.false_alarm(sys, rule, steps=steps, method="markov").probability
+
+
+@pytest.mark.usefixtures("broods_alone")
+@pytest.mark.parametrize(
+    ("sys", "bias", "rule", "steps"),
+    [
+        (resonance(0.7, 62), 0.0, fdi.UpDownCounter(2.5, 14), HOUR),
+        (resonance(0.88, 90), 0.4, fdi.UpDownCounter(3.6, 21, up=2), 30),
+    ],
+    ids=["well damped", "locked phase, rising by two, short window"],
+)
+def test_resonance_behind_an_all_pass_filter_holds_its_chain(sys, bias, rule, steps):
+    truth = by_chain(fdi.Residual(sys, bias=bias), rule, steps)
+    assert truth < 1e-6
+    assert_holds(sampled(fdi.Residual(hidden(sys, 4), bias=bias), rule, steps), truth)
+
+
+@pytest.mark.usefixtures("broods_alone")
+def test_resonance_that_starts_at_rest_holds_its_chain():
+    residual = fdi.Residual(resonance(0.8, 50), initial_cov=np.zeros((2, 2)))
+    rule = fdi.UpDownCounter(2.0, 12)
+    assert_holds(sampled(residual, rule, 40), by_chain(residual, rule, 40))
+
+
+def test_only_a_counter_that_rises_by_more_than_it_falls_has_ties():
+    def ties(rule):
+        pairs = Pairs.of(parts(unit_ar1(0.5), rule)[1].table, ties=True)
+        return np.count_nonzero((pairs.sign != 0) & (pairs.survivor == ALARM))
+
+    assert (ties(fdi.UpDownCounter(1.0, 9)), ties(fdi.UpDownCounter(1.0, 9, up=2))) == (0, 1)
+
+
+def test_mirrored_strata_integrate_a_line_exactly():
+    parent, points = broods._strata(np.array([2, 0, 6]), np.array([0.1, 0.5, 0.83]))
+    assert np.bincount(parent, points) == pytest.approx([1, 0, 3])
+    assert np.floor(6 * points[2:]).tolist() == [0, 1, 2, 3, 4, 5]
