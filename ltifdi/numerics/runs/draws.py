@@ -40,7 +40,8 @@ def drawn(
     Normals take the signs of the parents' predicted `means`, so that mirror images draw alike.
     """
     signs = np.where((branches.mean if isinstance(branches, Sphere) else means) < 0, -1.0, 1.0)
-    innovations, log_weights = [np.zeros((len(means), 0))], [np.zeros(0)]
+    innovations: list[Floats] = [np.zeros((len(means), 0))]
+    log_weights = [np.zeros(0)]
     for which in np.flatnonzero(np.bincount(branch)).tolist():
         some = branch == which
         source = cast(np.random.Generator, _Lattices(rng, signs[:, parents[some]]))

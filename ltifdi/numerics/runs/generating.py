@@ -123,9 +123,8 @@ class Extension:
         """Return the law of the count that the extension adds, and its tail, at several steps."""
         law, before = bursts[-1], bursts[:-1].sum(axis=0)
         ratio, one = _ratio(law, before), np.eye(len(law) - 2)[0]
-        spans = np.geomspace(*np.maximum(self.steps[[0, -1]] - self.followed, 1), 6).astype(
-            np.int64
-        )
+        least, most = np.maximum(self.steps[[0, -1]] - self.followed, 1)
+        spans = np.geomspace(least, most, 6).astype(np.int64)
         laws = ratio + sum_of_powers(ratio - one, ratio, spans)
         return laws, sum_of_powers(quotient(law[1:-1], _whole(before + law)), ratio, spans)
 

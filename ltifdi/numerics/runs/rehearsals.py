@@ -32,13 +32,13 @@ def quickest(
     process: GaussianProcess, region: Region, limit: int, steps: Ints, effort: Effort
 ) -> Lineup | None:
     """Return the best lineup, trying no more once one is quick enough for the trials spent."""
-    rehearsal, tried = _Rehearsal(process, region, limit, steps, effort), []
+    rehearsal = _Rehearsal(process, region, limit, steps, effort)
+    tried: list[Lineup] = []
     for lineup in filter(None, rehearsal.lineups()):
         tried.append(lineup.piloted(rehearsal.rng))
-        if any(
-            x.scatter < 0.3 and x.needed(effort) < effort.work * 2 ** (len(tried) - 1)
-            for x in tried
-        ):
+        # Later lineups seldom win, so from the second on overtime will do.
+        allowed = effort.work * (1 if len(tried) == 1 else 4)
+        if any(x.scatter < 0.3 and x.needed(effort) < allowed for x in tried):
             break
     tried = [x for x in tried if 0 < x.value < 2 and np.isfinite(x.scatter)]
     # A sampler that overlooks some way of alarming can look precise, but its value is too low.
@@ -63,11 +63,7 @@ class _Rehearsal:
         self.size = int(np.clip(1.5 / effort.rtol**2, 512, 2048))
         self.steady, negligible = _settled(process), effort.negligible / limit
         self.log_chance, self.gap = memory.of_exceedance(self.steady, region, negligible)
-        # Dividing the series magnifies their noise if other bursts crowd the samples followed.
-        room = np.exp(min(np.log(self.last / limit) - self.log_chance, 100) / 2)
-        self.span = 2 + int(
-            np.clip(room, 2 * self.gap, 2 * self.gap + min(2 * limit, 4 * self.gap))
-        )
+        self.span = _span(self.gap, self.log_chance, limit, self.last)
         transient = memory.transient(process, 1, self.log_chance, negligible)
         self.head = 0 if process.stationary else min(transient + self.span, self.last)
 
@@ -161,6 +157,18 @@ class _Rehearsal:
                 head = head.aimed(extension.head_worth(steady.trial.laws, head.trial.laws), rng)
             steady = steady.aimed(worth, rng)
         return None
+
+
+def _span(gap: int, log_chance: float, limit: int, last: int) -> int:
+    """Return the samples to follow: more for large bursts, and fewer where bursts crowd.
+
+    Dividing the series magnifies the noise of other bursts in these samples. Where they crowd,
+    the total is reached by many small ones, so the `gap` alone covers them.
+    """
+    spacing = np.exp(min(-log_chance, 100.0))
+    least = min(max(spacing / 4, gap + 8), 2 * gap)
+    room = np.sqrt(spacing * last / limit)
+    return 2 + int(np.clip(room, least, 2 * gap + min(2 * limit, 4 * gap)))
 
 
 def _settled(process: GaussianProcess) -> GaussianProcess:

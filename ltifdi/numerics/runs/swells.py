@@ -97,7 +97,7 @@ class _Chain(NamedTuple):
             return np.tile(rng.standard_normal((rows, _PATHS)), NODES)
 
         # Holding the amplitude for a while brings out the modes that can keep it up.
-        z = process.start_factor @ normals(process.states)
+        z: Floats = process.start_factor @ normals(process.states)
         for _ in range(min(2 * gauge.stride + process.states, 60)):
             z = forecast.advance(z * (wanted / gauge(z)), starts, normals(process.outputs))
         z *= wanted / gauge(z)
@@ -116,7 +116,7 @@ class _Chain(NamedTuple):
         moves = np.zeros((NODES, gauge.stride + 1, NODES))
         for target, share in gauge.read(forecast, z)[0].corners():
             np.add.at(moves, (node, count, target), share * weights)
-        return _Chain(moves, np.bincount(node, weights * count))
+        return _Chain(moves, (weights * count).reshape(NODES, -1).sum(axis=1))
 
     def log_tails(self, count: int, ends: Ints) -> Floats:
         """Return ``log P[over j exceed]`` by each number of strides in `ends`, j and node."""

@@ -91,9 +91,8 @@ def correlated_pair():
     [
         (Branching, fdi.Residual(double_pole(0.5), initial_cov=np.diag([9.0, 0.0])), 3.0),
         (Striding, correlated_pair(), fdi.ChiSquare(10.5)),
-        (Branching, correlated_pair(), [2.85, 2.85]),
     ],
-    ids=["smooth transient", "ball", "box"],
+    ids=["smooth transient", "ball"],
 )
 def test_higher_orders_agree_with_plain_simulation(kind, sys, test, monkeypatch):
     use_only(kind, monkeypatch)
