@@ -62,6 +62,7 @@ def rows():
     wave = 22 * np.sin(0.55 * np.arange(1, 48))
     slow = hidden(unit_ar1(0.96), 10)
     yield sampled("counter of 23, sinusoid", slow, fdi.UpDownCounter(5.0, 23, down=2), wave, 47)
+    yield sampled("10 of 30, 100 samples", slow, fdi.MOutOfN(3.0, 10, 30), 6.5, 100)
     yield sampled("CUSUM, 40 samples", sys, fdi.Cusum(10.0, 1.0), 6.0, 40)
     smooth = fdi.ar2(poles=[0.99, 0.99], dt=0.01)
     yield sampled("double pole at 0.99, 200 samples", smooth.sys[0, 0] / smooth.std, 5.0, 14.0, 200)

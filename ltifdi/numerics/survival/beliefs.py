@@ -105,7 +105,28 @@ def roots(cov: Floats) -> tuple[Floats, Floats]:
     return vectors * deviations, vectors / deviations
 
 
-def quotient(cov: Floats, precision: Floats, least: float) -> Floats:
+def loosened(cov: Floats, loose: Floats, firmness: float) -> Floats:
+    """Apply `tempered` along each axis in which `cov` is tighter than `loose`."""
+    root, inverse = roots(loose)
+    ratios, turn = np.linalg.eigh(inverse.mT @ cov @ inverse)
+    axes = root @ turn
+    return (axes * tempered(ratios, firmness)[..., None, :]) @ axes.mT
+
+
+def over_future(total: Belief, slope: Floats, precision: Floats) -> tuple[Floats, Floats]:
+    """Divide by the message from the future. Return the slope and precision of the past's."""
+    known = _quotient(total.cov, precision, 1.0)
+    return apply(known + precision, total.mean) - slope, known
+
+
+def over_past(total: Belief, past: Belief, convexity: float) -> tuple[Floats, Floats]:
+    """Divide by the message from the past. Return the slope and precision of the future's."""
+    known = np.linalg.inv(past.cov)
+    precision = _quotient(total.cov, known, -convexity)
+    return apply(precision, total.mean) + apply(known, total.mean - past.mean), precision
+
+
+def _quotient(cov: Floats, precision: Floats, least: float) -> Floats:
     """Return ``inv(cov) - precision``, raised where needed to at least `least` times identity."""
     identity, (root, inverse) = np.eye(cov.shape[-1]), roots(cov)
     excess, turn = np.linalg.eigh(identity - root.mT @ (precision + least * identity) @ root)

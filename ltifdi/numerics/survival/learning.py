@@ -47,7 +47,9 @@ def learned(
         if best:
             rounds, cost = [course] * _REFINING, term_work(course, effort)
             left -= cost
-            enough = best.work_for(rtol) < 2 * cost and best.slighted < rtol / 8
+            # Rival ways give rare, large weights, which a trial is too short to show.
+            sampling = best.work_for(rtol) * (4 if search else 1)
+            enough = sampling < 2 * cost and best.slighted < rtol / 8
             if enough or left < 0 or best.most < LOG_UNDERFLOW:
                 break
         _term(rounds, network, effort, trails, rng)

@@ -12,9 +12,8 @@ from .course import Course
 from .flocks import HOPELESS, LEVEL_UNIT, Bells, Flock
 from .network import Network
 
-# The share of steps that stray from the network's advice, and that share in the opening.
-_STRAYING, _STRAYING_AT_FIRST = 0.05, 0.4
-_STRAY_WEIGHT = 0.3
+# The share of steps that stray from the network's advice, that in the opening, and their weight.
+_STRAYING, _STRAYING_AT_FIRST, _STRAY_WEIGHT = 0.05, 0.4, 0.3
 # How much of a surprise counts a step earlier, and the log of the most that any counts.
 _TRACE, _MOST_SURPRISE = 0.98, 2.0
 # Targets lie this near the present guess. Chasing a doomed state's true value ruins all the others.

@@ -7,7 +7,7 @@ from scipy.special import log_ndtr
 
 from ..arrays import Floats, Ints
 from . import fences as fencing
-from .beliefs import Belief, apply, merge, outer, roots, tempered
+from .beliefs import Belief, apply, loosened, merge, outer, tempered
 from .slices import Slices
 
 # Links that leave the near end within this many deviations of each other become one Gaussian.
@@ -197,12 +197,9 @@ def _merged(free: Belief, joint: Belief, part: slice, outputs: int, groups: Ints
     cut, uncut = (belief.cov[:, kept][None][..., kept] for belief in (joint, free))
     total = merge(Belief(weights, mean, cut), slice(None), groups)
     loose = merge(Belief(weights, 0 * mean, uncut), slice(None), groups).cov[0]
-    units = np.sqrt(np.diagonal(loose, axis1=1, axis2=2))
-    root, inverse = roots(loose / outer(units))
-    ratios, turn = np.linalg.eigh(inverse.mT @ (total.cov[0] / outer(units)) @ inverse)
-    axes = (units[..., None] * root @ turn)[:, :order]
-    cov = (axes * tempered(ratios, FIRMNESS)[:, None]) @ axes.mT
-    return Belief(total.log_mass[0], total.mean[0, :, :order], cov)
+    units = outer(np.sqrt(np.diagonal(loose, axis1=1, axis2=2)))
+    cov = units * loosened(total.cov[0] / units, loose / units, FIRMNESS)
+    return Belief(total.log_mass[0], total.mean[0, :, :order], cov[:, :order, :order])
 
 
 def _heaviest(groups: Ints, weights: Floats) -> Ints:

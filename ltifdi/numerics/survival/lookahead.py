@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..logic import Logic, ReflectedSum, SlidingCount
-from .beliefs import Belief, apply, merge, outer, quotient, restrict, roots, tempered
+from .beliefs import Belief, apply, loosened, merge, outer, over_future, over_past, restrict
 from .fences import open_fences
 from .moves import IMPOSSIBLE, Moves, moves_of, positive_sums
 from .paths import JITTER, Paths, Sketch, sketch
@@ -161,8 +161,7 @@ class _Propagation:
             free, joint._replace(log_mass=weights), slice(order, 2 * order), moves.target
         )
         slope, precision = ahead.slope[times + 1], ahead.precision[times + 1]
-        known = quotient(total.cov, precision, 1.0)
-        pull = apply(known + precision, total.mean) - slope
+        pull, known = over_future(total, slope, precision)
         if step < 1:
             former = np.linalg.inv(self.behind.cov[times + 1])
             known = step * known + (1 - step) * former
@@ -183,13 +182,11 @@ class _Propagation:
         total = self._merged(
             free, joint._replace(log_mass=weights), slice(ahead.model.order), moves.source
         )
-        log_past, mean, cov = (part[times] for part in self.behind)
-        known = np.linalg.inv(cov)
-        precision = quotient(total.cov, known, -self.convexity)
-        slope = apply(precision, total.mean) + apply(known, total.mean - mean)
+        past = self.behind.take(times)
+        slope, precision = over_past(total, past, self.convexity)
         slope = step * slope + (1 - step) * ahead.slope[times]
         precision = step * precision + (1 - step) * ahead.precision[times]
-        overlap = Belief(0 * log_past, mean, cov).times(slice(None), slope, precision)
+        overlap = past._replace(log_mass=0 * past.log_mass).times(slice(None), slope, precision)
         level = total.log_mass - overlap.log_mass
         ahead.slope[times], ahead.precision[times] = slope, precision
         ahead.level[times] = _normalised(level)
@@ -224,10 +221,7 @@ class _Propagation:
         if not self.loosens_union:
             return total
         loose = merge(Belief(joint.log_mass, 0 * free.mean, free.cov), part, groups).cov
-        root, inverse = roots(loose)
-        ratios, turn = np.linalg.eigh(inverse.mT @ total.cov @ inverse)
-        axes = root @ turn
-        return total._replace(cov=(axes * tempered(ratios, self.firmness)[..., None, :]) @ axes.mT)
+        return total._replace(cov=loosened(total.cov, loose, self.firmness))
 
     def _reflected(
         self, free: Belief, logic: ReflectedSum, slope: Floats, precision: Floats

@@ -1,4 +1,4 @@
-"""What each logic remembers: where it cuts a sample's range, and what a network reads of it.
+"""What a counter remembers, and what a network reads of that with some samples `left`.
 
 Particles lie along the last axis.
 """

@@ -14,7 +14,7 @@ from scipy.special import log_ndtr
 
 from ..arrays import Floats, Ints
 from ..logic import Automaton, Region
-from .beliefs import Belief, apply, quotient
+from .beliefs import Belief, apply, over_future, over_past
 from .fences import open_fences
 from .links import Ends, Links, clustered, cut_links
 from .lookahead import Lookahead, flat_lookahead
@@ -93,9 +93,9 @@ class _Mixture:
         ways = clustered(self._links(time, forward=True), self.slices, ahead.ways)
         partner, own = (time + 1, ways.partner), (time + 1, ways.slot)
         slope, precision = ahead.slope[partner], ahead.precision[partner]
-        known = quotient(ways.total.cov, precision, 1.0)
+        pull, known = over_future(ways.total, slope, precision)
         cov = np.linalg.inv(known)
-        mean = apply(cov, apply(known + precision, ways.total.mean) - slope)
+        mean = apply(cov, pull)
         overlap = Belief(ahead.level[partner], mean, cov).times(slice(None), slope, precision)
         behind.mean[own], behind.cov[own], self.fences_behind[own] = mean, cov, ways.fences
         _refill(behind.log_mass[time + 1], ways.slot, ways.total.log_mass - overlap.log_mass)
@@ -105,9 +105,7 @@ class _Mixture:
         ahead = self.ahead
         ways = clustered(self._links(time, forward=False), self.slices, ahead.ways)
         past, total = Belief(*(part[time, ways.partner] for part in self.behind)), ways.total
-        known = np.linalg.inv(past.cov)
-        precision = quotient(total.cov, known, 0.0)
-        slope = apply(precision, total.mean) + apply(known, total.mean - past.mean)
+        slope, precision = over_past(total, past, 0.0)
         levels = total.log_mass - past.times(slice(None), slope, precision).log_mass
         own = time, ways.slot
         ahead.slope[time], ahead.precision[time] = 0.0, 0.0

@@ -99,10 +99,8 @@ def _plan_for_pattern(
 ) -> _Plan:
     """Let a network steer, as no Gaussian can tell when exceedances will leave the window."""
     course = course_of(window.paths, logic)
-    plain, gentle = (
-        Guided(course, None),
-        is_gentle(unsteered(window.paths, logic), window.memory, seeds),
-    )
+    plain = Guided(course, None)
+    gentle = is_gentle(unsteered(window.paths, logic), window.memory, seeds)
     fallback = Tried.of(plain, seeds) if gentle else None
     if fallback and fallback.work_for(rtol) < 2 * term_work(course):
         return _Plan(plain)
