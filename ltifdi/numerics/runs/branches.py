@@ -16,6 +16,7 @@ from .weights import NOTHING, lattice, log_add
 
 EXCEEDS = np.array([0, 1, 1])
 _TINY = 1e-150
+_SETTLED = 3
 Draw = tuple[Floats, Floats | float]
 
 
@@ -40,13 +41,10 @@ class Interval:
 
 
 class Faces:
-    """Several outputs in a box. A sample beyond several faces is shared equally among them.
+    """Several outputs in a box. A sample beyond several faces is shared equally among them."""
 
-    If `wide`, half of the exceedances also stray far toward another face.
-    """
-
-    def __init__(self, box: Box, mean: Floats, spread: Floats, *, wide: bool = False) -> None:
-        self.wide = wide
+    def __init__(self, box: Box, mean: Floats, spread: Floats, age: int) -> None:
+        self.age = age
         deviations = np.linalg.norm(spread, axis=1)
         above, below = _face_margins(box, mean, deviations)
         normals = spread / (deviations[:, None] + _TINY)
@@ -69,9 +67,10 @@ class Faces:
         if branch == 2:
             face, log_weight = self._other_faces(paths, rng)
         direction = normals[face, :, each % normals.shape[-1]].T
-        across = _across(_mirrored_normals(len(direction), paths, rng), direction)
+        unit, log_widened = _widened(_mirrored_normals(len(direction), paths, rng), self.age, rng)
+        across, log_weight = _across(unit, direction), log_weight + log_widened
         if branch:
-            if self.wide:
+            if not self.age:
                 across, log_strayed = _strayed(across, direction, normals, margins, rng)
                 log_weight += log_strayed
             depth = -ndtri_exp(log_ndtr(-margins[face, each]) + np.log(level))
@@ -84,7 +83,7 @@ class Faces:
         upper = np.where(slopes >= 0, meets, np.inf).min(axis=0)
         lower = np.where(slopes < 0, meets, -np.inf).max(axis=0)
         along, log_inside = _between(lower, upper, level)
-        return across + along * direction, log_inside - self.log_probability[0, paths]
+        return across + along * direction, log_weight + log_inside - self.log_probability[0, paths]
 
     def _other_faces(self, paths: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """Draw faces, half of them evenly: a slow output that seldom exceeds may still persist."""
@@ -103,7 +102,8 @@ class Sphere:
     from the law tilted by the squared length until its mean reaches the sphere.
     """
 
-    def __init__(self, ball: Ball, mean: Floats, spread: Floats, starts: Ints) -> None:
+    def __init__(self, ball: Ball, mean: Floats, spread: Floats, starts: Ints, age: int) -> None:
+        self.age = age
         left, sizes, right = np.linalg.svd(np.moveaxis(spread, -1, 0) / ball.radius)
         self.back = own(right.T, starts)
         self.sizes = own(np.maximum(sizes.T, 1e-12), starts)
@@ -134,13 +134,14 @@ class Sphere:
         outward /= np.linalg.norm(outward, axis=0)
         normals = _across(_mirrored_normals(len(mean), paths, rng), outward)
         normals += outward * ndtri(lattice(len(paths), rng, np.sqrt(2) - 1).clip(1e-16))
+        normals, log_widened = _widened(normals, self.age, rng)
         across = _across(
             tilt * sizes * mean / precisions + normals / np.sqrt(precisions), direction
         )
         on_line = np.sum(precisions * direction**2, axis=0)
         lost = np.sum(np.sqrt(precisions) * normals * direction, axis=0) ** 2 / on_line
         log_ratio = np.sum(normals**2 - across**2 - np.log(precisions), axis=0) - lost
-        log_line = (log_ratio + np.log(on_line)) / 2
+        log_line = (log_ratio + np.log(on_line)) / 2 + log_widened
         lower, upper = _chord(mean + sizes * across, sizes * direction)
         if branch:
             log_forward, log_backward = log_ndtr(-upper), log_ndtr(lower)
@@ -157,18 +158,19 @@ class Sphere:
 Branches = Interval | Faces | Sphere
 
 
-def split(forecast: Forecast, z: Floats, starts: Ints, *, first: bool = False) -> Branches:
-    """Return the branches of each path's next sample.
+def split(forecast: Forecast, z: Floats, starts: Ints, age: int = _SETTLED) -> Branches:
+    """Return the branches of each path's next sample, in an episode that has had `age` of them.
 
-    The `first` of an episode is drawn widely: one output may begin it while a slow one, which will
-    carry it, lies just inside its limit.
+    Several outputs are drawn widely at first, since these samples reveal their slow parts. One
+    output may begin the episode while another, which will carry it, lies just inside its limit.
     """
+    age = age if len(z) else _SETTLED
     region, mean = forecast.lookahead.region, forecast.mean(z)
     if isinstance(region, Ball):
-        return Sphere(region, mean, forecast.spread, starts)
+        return Sphere(region, mean, forecast.spread, starts, age)
     if len(mean) == 1:
         return Interval(region, mean, own(forecast.spread, starts))
-    return Faces(region, mean, own(forecast.spread, starts), wide=first and len(z) > 0)
+    return Faces(region, mean, own(forecast.spread, starts), age)
 
 
 def _face_margins(box: Box, mean: Floats, deviations: Floats) -> tuple[Floats, Floats]:
@@ -219,6 +221,16 @@ def _strayed(
     across = across + axis * gain * np.sum(axis * across, axis=0)
     log_ratios = times(axes, across) ** 2 * (1 - stretches**-2) / 2 - np.log(stretches)
     return across, np.log(2) - np.logaddexp(0.0, logsumexp(log_ratios, axis=0) - np.log(outputs))
+
+
+def _widened(normals: Floats, age: int, rng: np.random.Generator) -> Draw:
+    """Magnify half of the draws for the samples that follow the first, and return log weights."""
+    if not 0 < age < _SETTLED:
+        return normals, 0.0
+    scale = min(1 + 4 / len(normals), 2.5)
+    normals = normals * np.where(rng.random(normals.shape[1]) < 0.5, scale, 1.0)
+    log_ratio = np.sum(normals**2, axis=0) * (1 - scale**-2) / 2 - len(normals) * np.log(scale)
+    return normals, np.log(2) - np.logaddexp(0.0, log_ratio)
 
 
 def _mirrored_normals(rows: int, paths: Ints, rng: np.random.Generator) -> Floats:

@@ -65,7 +65,7 @@ class Steering:
     ) -> Brood:
         """Draw about `sizes` children of particles that have had `age` samples."""
         forecast, situations = starts.forecasts[age], self.worth.situations
-        branches = split(forecast, cloud.z, cloud.start, first=not age)
+        branches = split(forecast, cloud.z, cloud.start, age)
         pairs = situations.pairs.table.T.take(cloud.pair, axis=1)
         onward = self.worth.base.take(situations.index(pairs, starts.left_of(cloud, age + 1)))
         points, order = np.empty((3, len(sizes))), _neighbourly(forecast, cloud, branches)

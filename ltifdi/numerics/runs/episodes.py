@@ -111,9 +111,7 @@ class _Episodes:
 
         candidates = self._candidates(_Task(process, lambda _: starts, window, True), effort)
         if len(candidates) > 1 and process.states > 1 and swings.applies(process, pairs):
-            shaped = partial(swings.sampler, process, self.logic, pairs, last, effort)
-            bumpy = process.states > 2 and memory.is_smooth(process)
-            candidates.insert(0 if bumpy and not memory.oscillates(process) else 1, shaped)
+            candidates.insert(1, partial(swings.sampler, process, self.logic, pairs, last, effort))
         return quickest(candidates, last, effort)
 
     def transient(self, schedule: Schedule, effort: Effort) -> Sampler | None:
@@ -125,15 +123,22 @@ class _Episodes:
         """Return builders of samplers, the most promising first."""
         pairs, process = self.pairs, task.process
         guided, brooded = (partial(x, task, effort) for x in (self._guided, self._brooded))
-        if pairs.orbit.idle or len(pairs.orbit.states) > 1 or not process.states:
+        if (
+            pairs.orbit.idle
+            or len(pairs.orbit.states) > 1
+            or not process.states
+            or pairs.shortest < 2
+        ):
             return [guided]
+        if pairs.shortest >= _LONG_COUNT or pairs.patience >= _LONG_WAIT:
+            return [brooded, guided]
         # Regressions serve short episodes, the less so where the first samples fix what follows.
-        settled = process.steady if process.stable else process
-        delicate = process.stable and (
-            memory.oscillates(settled) or (process.states > 2 and memory.is_smooth(settled))
-        )
-        short = pairs.shortest < _LONG_COUNT // (1 + delicate) and pairs.patience < _LONG_WAIT
-        return [guided] if short or pairs.shortest < 2 else [brooded, guided]
+        if pairs.shortest < _LONG_COUNT // 2 or not process.stable:
+            return [guided]
+        if memory.oscillates(process):
+            return [brooded, guided]
+        smooth = process.states > 2 and memory.is_smooth(process.steady)
+        return [guided, brooded] if smooth else [guided]
 
     def _guided(self, task: _Task, effort: Effort) -> Sampler | None:
         """Return the sampler of single draws, which a regression at each sample guides."""

@@ -60,7 +60,7 @@ class Forecast:
     def margins(self, z: Floats, starts: Ints, lags: Ints, *, apart: bool = False) -> Floats:
         """Return roughly how many deviations inside the region the samples at `lags` lie.
 
-        If `apart`, each lag has a row for every output of a box.
+        If `apart`, each lag has a row for every output, and for a ball one more for all.
         """
         ahead, region = self.lookahead, self.lookahead.region
         rows = ahead.rows[lags]
@@ -83,6 +83,11 @@ class Forecast:
             others = own(variances.sum(axis=1) - largest, starts)
             room = region.radius - np.sqrt(np.einsum("jpn,jpn->jn", means, means) + others)
             room *= own(1 / (np.sqrt(largest) + _TINY), starts)
+            if apart:
+                alone = (region.radius - np.abs(means)) * own(
+                    1 / (np.sqrt(variances) + _TINY), starts
+                )
+                room = np.hstack([room[:, None], alone]).reshape(-1, room.shape[1])
         return np.clip(room, -FAR, FAR, out=room).astype(np.float32)
 
 

@@ -71,7 +71,7 @@ def learn(
         # Sampling with this steering would cost less than another round or two.
         good_enough = best.misfit * (3.7 / rtol) ** 2 < 20 * size or best.misfit < 0.5
         stalled = idle >= 1 + (best.misfit > 3) + (best.misfit > 10)
-        if round_ + 1 >= _FEWEST_ROUNDS and (good_enough or stalled):
+        if round_ + 1 >= _FEWEST_ROUNDS and (good_enough or stalled) and _surprise(best) < 2:
             break
     return best.steering if np.isfinite(best.misfit) else None
 
@@ -105,6 +105,12 @@ def _first_trial(
         if np.isfinite(first.misfit):
             return first._replace(misfit=np.inf)
     return None
+
+
+def _surprise(tried: _Round) -> float:
+    """Return the log of what a trial found over what was guessed after its first sample."""
+    first = tried.record[1]
+    return tried.trial.log_total - float(log_sum(first.parents.log_weight + first.guessed))
 
 
 def _errors(record: list[Generation]) -> tuple[float, float]:

@@ -87,9 +87,7 @@ class Step:
         return self.starts.left_of(cloud, self.sample)
 
     def split(self, cloud: Cloud) -> Branches:
-        return split(
-            self.starts.forecasts[self.sample], cloud.z, cloud.start, first=not self.sample
-        )
+        return split(self.starts.forecasts[self.sample], cloud.z, cloud.start, self.sample)
 
     def features(self, cloud: Cloud, lags: Ints) -> Features:
         margins = self.starts.forecasts[self.sample].margins(cloud.z, cloud.start, lags)

@@ -1,5 +1,6 @@
 """The sampler of broods alone, on spectra where a second-order chain knows the answer."""
 
+import control as ct
 import numpy as np
 import pytest
 
@@ -33,14 +34,27 @@ def by_chain(sys, rule, steps):
 def test_resonance_behind_an_all_pass_filter_holds_its_chain(sys, bias, rule, steps):
     truth = by_chain(fdi.Residual(sys, bias=bias), rule, steps)
     assert truth < 1e-6
-    assert_holds(sampled(fdi.Residual(hidden(sys, 4), bias=bias), rule, steps), truth)
+    assert_holds(sampled(fdi.Residual(hidden(sys, 4), bias=bias), rule, steps, 0.1), truth, 0.1)
 
 
 @pytest.mark.usefixtures("broods_alone")
 def test_resonance_that_starts_at_rest_holds_its_chain():
     residual = fdi.Residual(resonance(0.8, 50), initial_cov=np.zeros((2, 2)))
     rule = fdi.UpDownCounter(2.0, 12)
-    assert_holds(sampled(residual, rule, 40), by_chain(residual, rule, 40))
+    assert_holds(sampled(residual, rule, 40, 0.1), by_chain(residual, rule, 40), 0.1)
+
+
+def test_slow_output_that_is_dear_to_enter_counts_beside_a_resonance():
+    # The slow output exceeds 2e10 times less often, yet gives over a third of the alarms. Episodes
+    # to which both outputs add are few enough at these limits.
+    outputs, limits = (resonance(0.8, 100), unit_ar1(0.98)), [2.4, 7.17]
+    alone = [
+        by_chain(sys, fdi.UpDownCounter(x, 16), HOUR)
+        for sys, x in zip(outputs, limits, strict=True)
+    ]
+    assert_holds(
+        sampled(ct.append(*outputs), fdi.UpDownCounter(limits, 16), rtol=0.1), sum(alone), 0.1
+    )
 
 
 def test_only_a_counter_that_rises_by_more_than_it_falls_has_ties():
