@@ -48,8 +48,7 @@ def learn(
     if not (best := _first_trial(pairs, starts, size, longest, rng, repeated=repeated)):
         return None
     # Where no trial has been, the fits lean on the prior, so it should not be too gloomy.
-    log_chance = best.trial.log_total - log_sum(best.record[0].brood.cloud.log_weight)
-    situations = Situations.of(pairs, starts, min(float(log_chance), -3.0), longest)
+    situations = Situations.of(pairs, starts, min(_log_chance(best), -3.0), longest)
     latest, reach, idle = best, 25.0, 0
     for round_ in range(_MOST_ROUNDS):
         steering, trial, record, _ = latest
@@ -96,15 +95,25 @@ def _first_trial(
     *,
     repeated: bool,
 ) -> _Round | None:
-    """Press toward the alarm ever harder, until the particles get there without lingering."""
-    habits = Habits.of(starts.forecasts[0].lookahead)
-    for pressure in (0.6, 1.5, 4.0):
-        situations = Situations.of(pairs, starts, -10 - pressure * pairs.shortest, longest)
-        samples = longest if pressure == 4 else min(longest, 100 + 8 * pairs.shortest)
-        first = _tried(Steering(Hunch(situations), habits, repeated), starts, size, samples, rng)
-        if np.isfinite(first.misfit):
+    """Press toward the alarm harder than the truth does, so that no particle lingers."""
+    habits, log_chance = Habits.of(starts.forecasts[0].lookahead), -10 - 0.6 * pairs.shortest
+    brief, found = min(longest, 100 + 8 * pairs.shortest), None
+    for attempt in range(4):
+        hunch = Hunch(Situations.of(pairs, starts, log_chance, longest))
+        samples = brief if attempt < 2 and not found else longest
+        first = _tried(Steering(hunch, habits, repeated), starts, size, samples, rng)
+        if not np.isfinite(first.misfit):
+            log_chance *= 2.5
+        elif found or _log_chance(first) > log_chance - 5:
             return first._replace(misfit=np.inf)
-    return None
+        else:
+            found, log_chance = first._replace(misfit=np.inf), 1.1 * _log_chance(first)
+    return found
+
+
+def _log_chance(tried: _Round) -> float:
+    """Return the log probability, by a trial, that an episode finishes once it has begun."""
+    return tried.trial.log_total - float(log_sum(tried.record[0].brood.cloud.log_weight))
 
 
 def _surprise(tried: _Round) -> float:

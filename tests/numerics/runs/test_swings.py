@@ -1,4 +1,4 @@
-"""The sampler of typical shapes, against chains, plain simulation and the guided particles."""
+"""The sampler of typical shapes, against chains and plain simulation."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,6 @@ from tests.numerics.runs.problems import (
     double_pole,
     parts,
     resonance,
-    sampled,
 )
 from tests.oracles import unit_ar1
 
@@ -41,12 +40,10 @@ def test_counter_that_climbs_over_many_swings_agrees_with_plain_simulation():
     assert lower - margin < alarms.mean() < upper + margin < 1.2 * alarms.mean()
 
 
-def test_long_count_on_a_double_pole_agrees_with_the_broods(monkeypatch):
-    problem = double_pole(0.9), fdi.UpDownCounter(6.0, 30)
-    shaped = sampled(*problem, rtol=0.03)
-    monkeypatch.setattr(swings, "applies", lambda *_: False)
-    assert_holds(sampled(*problem, rtol=0.1), shaped.value, 0.1)
-    assert shaped.upper - shaped.lower < 0.06 * shaped.value
+def test_long_count_on_a_double_pole_holds_the_chain():
+    sys, rule = double_pole(0.8), fdi.UpDownCounter(5.5, 16)
+    truth = fdi.false_alarm(sys, rule, method="markov").probability
+    assert_holds(by_shapes(sys, rule, HOUR), truth)
 
 
 @pytest.mark.parametrize("order", [1, -1])
