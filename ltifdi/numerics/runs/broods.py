@@ -19,7 +19,8 @@ from .particles import Cloud, Outcome, Starts
 from .weights import NOTHING, allotted, lattice, log_sum, serpentine, systematic
 from .worth import Hunch, Worth
 
-CHILDREN = 4
+# A trial has more children, as the fit needs them, and so do several outputs.
+_CHILDREN, _FOR_TRIALS, _FOR_OUTPUTS = 4, 4, 2
 # The first samples fix the amplitude and the slope, so they get more particles and own levels.
 OPENING = (8, 4, 2, 2)
 _LATTICE_STEPS = (np.sqrt(5) - 1) / 2, np.sqrt(2) - 1, np.sqrt(3) - 1
@@ -124,7 +125,7 @@ def run(
     exploring, guessed, log_shares = record is not None, 0 * copies, 0 * copies
     several = starts.forecasts[0].lookahead.process.outputs > 1
     for age in range(1, longest + 1):
-        sizes = copies * (CHILDREN + 4 * exploring + 2 * several)
+        sizes = copies * (_CHILDREN + _FOR_TRIALS * exploring + _FOR_OUTPUTS * several)
         brood = steering.brood(starts, age - 1, cloud, sizes, rng)
         outcome.samples, outcome.moves = age, outcome.moves + len(brood.parent)
         if not len(brood.parent):
@@ -150,7 +151,8 @@ def run(
         if age == longest or (exploring and share < 1e-3):
             outcome.log_unfinished = log_left
             break
-        scores += steering.habits.boosts(cloud.z.take(order, 1), worth, exploring=exploring)
+        when = cloud.start.take(order) / len(starts.left)
+        scores += steering.habits.boosts(cloud.z.take(order, 1), when, worth, exploring=exploring)
         scores -= scores.max()
         worth = np.exp(scores)
         count = size * (OPENING[age] if age < len(OPENING) else 1)

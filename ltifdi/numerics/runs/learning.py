@@ -62,15 +62,14 @@ def learn(
         rows = sum(len(generation.guessed) for generation in latest.record)
         size = int(np.clip(size * _ROWS / rows, 100, 1000))
         idle = 0 if latest.misfit < 0.7 * before else idle + 1
+        if latest.misfit < 1.3 * before:
+            best = latest
         if latest.misfit < 3 * before:
             # News from the end of an episode is carried further back as the fits settle.
-            best, reach = latest if latest.misfit < 1.3 * before else best, min(6 * reach, 1000.0)
+            reach = min(6 * reach, 1000.0)
         else:
             latest, reach = best, max(min(reach, len(record)) / 4, 3.0)
-        # Sampling with this steering would cost less than another round or two.
-        good_enough = best.misfit * (3.7 / rtol) ** 2 < 20 * size or best.misfit < 0.5
-        stalled = idle >= 1 + (best.misfit > 3) + (best.misfit > 10)
-        if round_ + 1 >= _FEWEST_ROUNDS and (good_enough or stalled) and _surprise(best) < 2:
+        if round_ + 1 >= _FEWEST_ROUNDS and _suffices(best, idle, rtol, size):
             break
     return best.steering if np.isfinite(best.misfit) else None
 
@@ -116,10 +115,14 @@ def _log_chance(tried: _Round) -> float:
     return tried.trial.log_total - float(log_sum(tried.record[0].brood.cloud.log_weight))
 
 
-def _surprise(tried: _Round) -> float:
-    """Return the log of what a trial found over what was guessed after its first sample."""
-    first = tried.record[1]
-    return tried.trial.log_total - float(log_sum(first.parents.log_weight + first.guessed))
+def _suffices(best: _Round, idle: int, rtol: float, size: int) -> bool:
+    """Tell whether to stop, after `idle` rounds of `size` particles that gained little."""
+    first = best.record[1]
+    if best.trial.log_total > log_sum(first.parents.log_weight + first.guessed) + 2:
+        return False  # The trial found far more than the steering expects.
+    cheaper_to_sample = best.misfit * (3.7 / rtol) ** 2 < 20 * size
+    stalled = idle >= 1 + (best.misfit > 3) + (best.misfit > 10)
+    return cheaper_to_sample or stalled or best.misfit < 0.5
 
 
 def _errors(record: list[Generation]) -> tuple[float, float]:
