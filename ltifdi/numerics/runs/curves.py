@@ -147,11 +147,11 @@ def quickest(
     """Return the best sampler by trials, building no more once one is steady and quick enough."""
     if len(candidates) == 1:
         return candidates[0]()
-    trials: list[_Trial] = []
+    trials = []
     for sampler in filter(None, (build() for build in candidates)):
-        enough = effort.work * (2.0 if trials else 0.5)
-        trials.append(_Trial.of(sampler, last, effort))
-        if any(trial.scatter < _STEADY and trial.work < enough for trial in trials):
+        trials.append(trial := _Trial.of(sampler, last, effort))
+        # A rival that looks quicker in a short trial may hide a heavy tail.
+        if trial.scatter < _STEADY and trial.work < _OVERTIME / 2 * effort.work:
             break
     # A trial says little about a sampler whose batches scatter widely.
     trials = [trial for trial in trials if trial.scatter < _ERRATIC] or trials
