@@ -23,6 +23,8 @@ from .worth import Hunch, Worth
 _CHILDREN, _FOR_TRIALS, _FOR_OUTPUTS = 4, 4, 2
 # The first samples fix the amplitude and the slope, so they get more particles and own levels.
 OPENING = (8, 4, 2, 2)
+# Lineages differ by the part of the window in which they began, their first turn, and their count.
+_ERAS, _TURNS, _STAGES = 6, 5, 13
 _LATTICE_STEPS = (np.sqrt(5) - 1) / 2, np.sqrt(2) - 1, np.sqrt(3) - 1
 
 
@@ -71,9 +73,9 @@ class Steering:
         onward = self.worth.base.take(situations.index(pairs, starts.left_of(cloud, age + 1)))
         points, order = np.empty((3, len(sizes))), _neighbourly(forecast, cloud, branches)
         points[:, order] = [lattice(len(order), rng, step) for step in _LATTICE_STEPS]
-        # The output that seldom exceeds first may be the one that persists.
-        log_shares = (onward[EXCEEDS] + branches.log_probability) * (0.5 if age else 0.05)
-        counts, log_counts = _counts(log_shares, sizes, points[2])
+        counts, log_counts = _counts(
+            onward[EXCEEDS] + branches.log_probability, age, sizes, points[2]
+        )
         log_each = cloud.log_weight + branches.log_probability - log_counts
         parts = []
         for branch, levels in enumerate(self.levels[min(age, len(OPENING))]):
@@ -124,6 +126,9 @@ def run(
     copies = np.full(len(cloud.pair), max(OPENING[0] * size / len(cloud.pair), 1.0))
     exploring, guessed, log_shares = record is not None, 0 * copies, 0 * copies
     several = starts.forecasts[0].lookahead.process.outputs > 1
+    turns = np.zeros_like(cloud.pair)
+    stages = np.minimum(pairs.distance / pairs.shortest, 1.0) * min(pairs.shortest, _STAGES - 1)
+    stages = stages.round().astype(np.intp)
     for age in range(1, longest + 1):
         sizes = copies * (_CHILDREN + _FOR_TRIALS * exploring + _FOR_OUTPUTS * several)
         brood = steering.brood(starts, age - 1, cloud, sizes, rng)
@@ -151,8 +156,14 @@ def run(
         if age == longest or (exploring and share < 1e-3):
             outcome.log_unfinished = log_left
             break
-        when = cloud.start.take(order) / len(starts.left)
-        scores += steering.habits.boosts(cloud.z.take(order, 1), when, worth, exploring=exploring)
+        # Patterns of signs that differ are told apart by when they first take the far side.
+        turn = turns.take(brood.parent)
+        turn[(turn == 0) & (brood.origin >= 2 * len(WIDTHS))] = min(age - 1, _TURNS - 1)
+        era = _ERAS * cloud.start // len(starts.left)
+        lineage = ((era * _TURNS + turn) * _STAGES + stages.take(cloud.pair)).take(order)
+        scores += steering.habits.boosts(
+            cloud.z.take(order, 1), lineage, worth, exploring=exploring
+        )
         scores -= scores.max()
         worth = np.exp(scores)
         count = size * (OPENING[age] if age < len(OPENING) else 1)
@@ -163,6 +174,7 @@ def run(
         expected, chosen = expected[kept], order[kept]
         cloud, copies = cloud.take(chosen), np.maximum(expected, 1.0)
         cloud = cloud._replace(log_weight=cloud.log_weight + np.log(copies / expected))
+        turns = turn[chosen]
         if exploring:
             guessed = log_worth[chosen]
             log_shares = np.log(share * count * worth[kept] / worth.sum() / expected)
@@ -182,10 +194,17 @@ def _neighbourly(forecast: Forecast, cloud: Cloud, branches: Branches) -> Ints:
     return serpentine(odds, branches.side * (in_phase @ cloud.z))
 
 
-def _counts(log_shares: Floats, sizes: Floats, points: Floats) -> tuple[Ints, Floats]:
-    """Share out the children among the branches. Returns counts and the logs of their means."""
-    shares = np.exp(np.maximum(log_shares - log_shares.max(axis=0), -100.0))
-    shares *= log_shares > NOTHING / 100
+def _counts(log_worth: Floats, age: int, sizes: Floats, points: Floats) -> tuple[Ints, Floats]:
+    """Share out the children among the branches. Returns counts and the logs of their means.
+
+    An unlikely branch may lead to a cheap way on, above all in the opening, so it gets more.
+    """
+    logs = np.maximum(log_worth - log_worth.max(axis=0), -600.0)
+    if age < len(OPENING):
+        shares = np.exp(logs * (0.1 if age else 0.05))
+    else:
+        shares = np.exp(logs / 2) + 0.1 * np.exp(logs / 8)
+    shares *= log_worth > NOTHING / 10
     expected = shares * (sizes / (shares.sum(axis=0) + 1e-300))
     counts = np.where(expected < 1, points < expected, expected + 0.5).astype(np.intp)
     return counts, np.log(np.where(expected < 1, expected + 1e-300, counts))

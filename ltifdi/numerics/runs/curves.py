@@ -153,11 +153,14 @@ def quickest(
         # A rival that looks quicker in a short trial may hide a heavy tail.
         if trial.scatter < _STEADY and trial.work < _OVERTIME / 2 * effort.work:
             break
-    # A trial says little about a sampler whose batches scatter widely.
-    trials = [trial for trial in trials if trial.scatter < _ERRATIC] or trials
     # A sampler that overlooks some way of alarming can look precise, but its value is too low.
-    floor = max((trial.log_value - trial.scatter for trial in trials), default=0.0) - 0.3
+    floors = (
+        trial.log_value - trial.scatter * (1 + (trial.scatter > _ERRATIC)) for trial in trials
+    )
+    floor = max(floors, default=0.0) - 0.3
     sound = [trial for trial in trials if trial.log_value >= floor]
+    # A trial says little about the work of a sampler whose batches scatter widely.
+    sound = [trial for trial in sound if trial.scatter < _ERRATIC] or sound
     return min(sound, key=lambda trial: trial.work).sampler if sound else None
 
 

@@ -133,11 +133,11 @@ class _Episodes:
         if pairs.shortest >= _LONG_COUNT or pairs.patience >= _LONG_WAIT:
             return [brooded, guided]
         # Regressions serve short episodes, the less so where the first samples fix what follows.
-        if pairs.shortest < _LONG_COUNT // 2 or not process.stable:
+        if pairs.shortest < 3 or not process.stable:
             return [guided]
-        if memory.oscillates(process):
+        if memory.changes_sign(process):  # Then patterns of signs are rival ways to an alarm.
             return [brooded, guided]
-        smooth = process.states > 2 and memory.is_smooth(process.steady)
+        smooth = pairs.shortest > 5 and process.states > 2 and memory.is_smooth(process.steady)
         return [guided, brooded] if smooth else [guided]
 
     def _guided(self, task: _Task, effort: Effort) -> Sampler | None:

@@ -3,7 +3,7 @@
 Ways that exclude each other differ in the output that exceeds or in the rhythm of its signs. One
 may be far dearer to enter and far cheaper to keep up, so that a steering which has never seen it
 would never find it. A state's habit is its strongest output, with that output's rhythm and octave
-of energy, and in a transient roughly when its episode began. Each habit gets some of the particles.
+of energy. Each habit gets some of the particles.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from .forecasts import Lookahead
 
 # The cosines of the frequencies, in radians a sample, that part the rhythms.
 _EDGES = np.cos([2.5, 1.85, 1.25, 0.75, 0.42, 0.22])
-_RANK, _LEVELS, _ERAS = 6, 12, 6
+_RANK, _LEVELS = 6, 12
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,12 @@ class Habits:
         level = np.clip(np.log2(energy) + 2, 0, _LEVELS - 1).astype(np.intp)
         return (output * (len(_EDGES) + 1) + rhythm) * _LEVELS + level
 
-    def boosts(self, z: Floats, when: Floats, worth: Floats, *, exploring: bool) -> Floats:
+    def boosts(self, z: Floats, lineage: Ints, worth: Floats, *, exploring: bool) -> Floats:
         """Return the log factors on each particle's `worth` that give minor habits their share.
 
-        `when` ranks a particle's start among all starts, from 0 to below 1.
+        Particles of different `lineage`, a small number, count as of different habits.
         """
-        habit = self(z) * _ERAS + (when * _ERAS).astype(np.intp)
+        habit = self(z) * (lineage.max() + 1) + lineage
         totals = np.bincount(habit, worth) / worth.sum() + 1e-300
         flat, even = totals**0.1, 0.4 if exploring else 0.15
         return np.log(1 - even + even * flat / flat.sum() / totals).take(habit)

@@ -84,6 +84,12 @@ def oscillates(process: GaussianProcess) -> bool:
     return bool(np.any(own.min(axis=0) < np.minimum(-0.25 * own[0], own[1])))
 
 
+def changes_sign(process: GaussianProcess) -> bool:
+    """Tell whether a residual of several states has an autocorrelation that turns negative."""
+    own = np.diagonal(process.autocovariance(256), axis1=1, axis2=2)
+    return process.states > 1 and bool(np.any(own.min(axis=0) < -0.1 * own[0]))
+
+
 def is_smooth(process: GaussianProcess) -> bool:
     """Tell whether the whole past predicts a sample far better than the latest sample does."""
     variances = np.diag(process.path_factor(16)).reshape(16, -1) ** 2

@@ -44,6 +44,20 @@ def test_resonance_that_starts_at_rest_holds_its_chain():
     assert_holds(sampled(residual, rule, 40, 0.1), by_chain(residual, rule, 40), 0.1)
 
 
+@pytest.mark.parametrize(
+    ("sys", "rule"),
+    [
+        # Half of the alarms hover at a low count first, the mirror image in time of the others.
+        (resonance(0.884, 79.5), fdi.UpDownCounter(5.36, 5)),
+        # Nearly all come by a pattern of signs whose first samples are unlikely.
+        (resonance(0.87, 134), fdi.Consecutive(3.1, 9)),
+    ],
+    ids=["hovering", "signs"],
+)
+def test_no_pattern_of_a_short_count_is_lost(sys, rule):
+    assert_holds(sampled(sys, rule, rtol=0.1), by_chain(sys, rule, HOUR), 0.1)
+
+
 def test_slow_output_that_is_dear_to_enter_counts_beside_a_resonance():
     # The slow output exceeds 2e10 times less often, yet gives over a third of the alarms. Episodes
     # to which both outputs add are few enough at these limits.
