@@ -10,7 +10,7 @@ from tests.calibration.study import solve, summary
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("--problems", type=int, default=1000)
-parser.add_argument("--first", type=int, default=0, help="the seed of the first problem")
+parser.add_argument("--first", type=int, default=1000, help="the seed of the first problem")
 arguments = parser.parse_args()
 
 seeds = range(arguments.first, arguments.first + arguments.problems)

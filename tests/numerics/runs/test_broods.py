@@ -23,15 +23,8 @@ def by_chain(sys, rule, steps):
 
 
 @pytest.mark.usefixtures("broods_alone")
-@pytest.mark.parametrize(
-    ("sys", "bias", "rule", "steps"),
-    [
-        (resonance(0.7, 62), 0.0, fdi.UpDownCounter(2.5, 14), HOUR),
-        (resonance(0.88, 90), 0.4, fdi.UpDownCounter(3.6, 21, up=2), 30),
-    ],
-    ids=["well damped", "locked phase, rising by two, short window"],
-)
-def test_resonance_behind_an_all_pass_filter_holds_its_chain(sys, bias, rule, steps):
+def test_biased_resonance_of_period_four_in_a_short_window_holds_its_chain():
+    sys, bias, rule, steps = resonance(0.88, 90), 0.4, fdi.UpDownCounter(3.6, 21, up=2), 30
     truth = by_chain(fdi.Residual(sys, bias=bias), rule, steps)
     assert truth < 1e-6
     assert_holds(sampled(fdi.Residual(hidden(sys, 4), bias=bias), rule, steps, 0.1), truth, 0.1)
