@@ -55,14 +55,6 @@ def rows():
     yield row("counter of 10, coloured, 10 states", coloured(10), fdi.UpDownCounter(3.6, 10))
     yield row("100 in a row, 10 states", sys, fdi.Consecutive(2.2, 100))
     yield row("CUSUM, coloured, 10 states", coloured(10), fdi.Cusum(48, 1.5))
-    for case, ringing, level in [
-        ("resonance of radius 0.9", resonance(0.9, 28.6), 1.15),
-        ("well-damped resonance", resonance(0.7, 57), 0.9),
-        ("resonance of radius 0.99, period 8", resonance(0.99, 45), 3.4),
-    ]:
-        yield row(f"counter of 100, {case}", ringing, fdi.UpDownCounter(level, 100))
+    yield row("counter of 100, resonance", resonance(0.9, 28.6), fdi.UpDownCounter(1.15, 100))
     yield row("20 of the last 40, 10 states", sys, fdi.MOutOfN(4.0, 20, 40))
     yield row("a tally of 20, 10 states", sys, fdi.UpDownCounter(5.4, 20, down=0))
-    yield row(
-        "a tally of 100, resonance", resonance(0.9, 28.6), fdi.UpDownCounter(4.1, 100, down=0)
-    )

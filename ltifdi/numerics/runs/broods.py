@@ -126,6 +126,8 @@ def run(
     copies = np.full(len(cloud.pair), max(OPENING[0] * size / len(cloud.pair), 1.0))
     exploring, guessed, log_shares = record is not None, 0 * copies, 0 * copies
     several = starts.forecasts[0].lookahead.process.outputs > 1
+    # Shifting particles between habits is noise, which adds up over a long count.
+    even = 0.4 if exploring else 0.15 * min(16 / pairs.shortest, 1.0)
     turns = np.zeros_like(cloud.pair)
     stages = np.minimum(pairs.distance / pairs.shortest, 1.0) * min(pairs.shortest, _STAGES - 1)
     stages = stages.round().astype(np.intp)
@@ -161,9 +163,7 @@ def run(
         turn[(turn == 0) & (brood.origin >= 2 * len(WIDTHS))] = min(age - 1, _TURNS - 1)
         era = _ERAS * cloud.start // len(starts.left)
         lineage = ((era * _TURNS + turn) * _STAGES + stages.take(cloud.pair)).take(order)
-        scores += steering.habits.boosts(
-            cloud.z.take(order, 1), lineage, worth, exploring=exploring
-        )
+        scores += steering.habits.boosts(cloud.z.take(order, 1), lineage, worth, even)
         scores -= scores.max()
         worth = np.exp(scores)
         count = size * (OPENING[age] if age < len(OPENING) else 1)

@@ -61,12 +61,12 @@ class Habits:
         level = np.clip(np.log2(energy) + 2, 0, _LEVELS - 1).astype(np.intp)
         return (output * (len(_EDGES) + 1) + rhythm) * _LEVELS + level
 
-    def boosts(self, z: Floats, lineage: Ints, worth: Floats, *, exploring: bool) -> Floats:
-        """Return the log factors on each particle's `worth` that give minor habits their share.
+    def boosts(self, z: Floats, lineage: Ints, worth: Floats, even: float) -> Floats:
+        """Return the log factors on each particle's `worth` that spread a share `even` over habits.
 
         Particles of different `lineage`, a small number, count as of different habits.
         """
         habit = self(z) * (lineage.max() + 1) + lineage
         totals = np.bincount(habit, worth) / worth.sum() + 1e-300
-        flat, even = totals**0.1, 0.4 if exploring else 0.15
+        flat = totals**0.1
         return np.log(1 - even + even * flat / flat.sum() / totals).take(habit)
