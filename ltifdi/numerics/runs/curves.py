@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..hazard import Bounded, log_alarm, log_hazard, relative_width
-from ..replicates import half_width, replicate
+from ..replicates import Batch, half_width, replicate
 
 # An estimate whose half-width is a larger share of it rests on too few paths for a t interval.
 _RELIABLE = 0.25
@@ -119,21 +119,25 @@ def estimate(sampler: Sampler, steps: Ints, effort: Effort, rate: Bounded | None
         # No amount of sampling narrows what lies beyond this window.
         return min(width, 4 * alarm_width(curve.within)) / effort.rtol
 
-    most = max(int(effort.work / sampler.work), 8)
+    return summarise(
+        enough_batches(lambda rng: sampler.draw(grid, rng), sampler.work, shortfall, effort)
+    )
+
+
+def enough_batches(
+    batch: Batch, work: float, shortfall: Callable[[Floats], float], effort: Effort
+) -> Floats:
+    """Draw batches of `work` each until their `shortfall` is at most 1 or the effort is spent."""
+    most = max(int(effort.work / work), 8)
 
     def excess(batches: Floats) -> float:
         ratio = shortfall(batches)
         within_reach = ratio**2 * len(batches) < _OVERTIME * most
         return ratio if within_reach else min(ratio, np.sqrt(0.95 * most / len(batches)))
 
-    batches = replicate(
-        lambda rng: sampler.draw(grid, rng),
-        effort.seed(),
-        excess,
-        most=_OVERTIME * most,
-        least=min(_LEAST_BATCHES, most),
+    return replicate(
+        batch, effort.seed(), excess, most=_OVERTIME * most, least=min(_LEAST_BATCHES, most)
     )
-    return summarise(batches)
 
 
 def steady_rate(sampler: Sampler, last: int, effort: Effort) -> Bounded:

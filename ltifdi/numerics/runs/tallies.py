@@ -1,5 +1,7 @@
 """A counter that never counts down: the tail of the total count, from the laws of its bursts."""
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Floats, Ints
@@ -7,14 +9,10 @@ from ..distances import earliest_alarm
 from ..hazard import Bounded, log_hazard
 from ..logic import Automaton, Counting
 from ..process import GaussianProcess
-from ..replicates import replicate
-from .curves import Effort, log_limits
+from .curves import Effort, enough_batches, log_limits
 from .rehearsals import quickest
 
 _LARGEST_COUNT = 500
-_LEAST_BATCHES = 24
-# The work limit stretches this far if that promises to reach the accuracy asked for.
-_OVERTIME = 5
 
 
 def applies(process: GaussianProcess, logic: Counting) -> bool:
@@ -36,21 +34,13 @@ def log_hazards(
     if not (lineup := quickest(process, logic.region, int(earliest_alarm(logic)), steps, effort)):
         return None
     size, extension = lineup.size(effort), lineup.extension
-    most = max(int(effort.work / lineup.work(size)), 8)
 
-    def excess(batches: Floats) -> float:
+    def shortfall(batches: Floats) -> float:
         value, error = extension.estimate(batches, steps[-1:], effort.negligible)
         ratio = float(error[0] / value[0] / effort.rtol) if value[0] > 0 else np.inf
-        within_reach = ratio**2 * len(batches) < _OVERTIME * most
-        return ratio if within_reach else min(np.sqrt(0.95 * most / len(batches)), ratio)
+        return np.inf if np.isnan(ratio) else ratio
 
-    batches = replicate(
-        lambda rng: lineup.draw(size, rng),
-        effort.seed(),
-        excess,
-        most=_OVERTIME * most,
-        least=min(_LEAST_BATCHES, most),
-    )
+    batches = enough_batches(partial(lineup.draw, size), lineup.work(size), shortfall, effort)
     value, error = extension.estimate(batches, steps, effort.negligible)
     if not value[-1] > 1e-250:
         return None

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from scipy.stats import binom, chi2
 
 import ltifdi as fdi
-from ltifdi.numerics.runs import engine, lineups, rehearsals, tallies
+from ltifdi.numerics.runs import curves, engine, lineups, rehearsals, tallies
 from ltifdi.numerics.runs.branching import Branching
 from ltifdi.numerics.runs.curves import Effort
 from ltifdi.numerics.runs.leaps import Timeline
@@ -28,7 +28,7 @@ from tests.oracles import hidden, unit_ar1
 
 @pytest.fixture(autouse=True)
 def few_batches(monkeypatch):
-    monkeypatch.setattr(tallies, "_LEAST_BATCHES", 10)
+    monkeypatch.setattr(curves, "_LEAST_BATCHES", 10)
     monkeypatch.setattr(lineups, "_PILOTS", 3)
 
 
