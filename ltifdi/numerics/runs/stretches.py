@@ -1,167 +1,161 @@
-"""A law under which some stretch of samples has about the total that raises a sum's alarm."""
+"""A law under which some stretch of samples has about the total that raises a sum's alarm.
+
+Each stretch between two nodes of a lattice is a component. It multiplies the density by
+``min(1, exp(steepness * (total - level)))``, where `level` is the total at which it alarms. The
+factor is positive everywhere, so the lattice and the steepness affect only the variance.
+"""
 
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
+from scipy.optimize import brentq
 
 from ..arrays import Floats, Ints
-from ..logic import ReflectedSum
 from .curves import Window
+from .standings import Standing, Table
 from .totals import Stretches, Totals
-from .weights import lattice, systematic
+from .walks import Walks, soft_count
+from .weights import lattice, log_sum
 
-# Stretches this much less likely than the best, in logs, are left to their neighbours.
-_DEPTH = 9.0
-_STEEPNESS = 1.4
-_CACHE = 2**17
+# The mass of the components, over that of their alarms.
+_SOFTNESS = 2.8
+# How far the walk strays from a line between two nodes, in e-folds: the aim, and the most to trust.
+_SMOOTH, _ROUGH = 0.9, 1.5
+# The entries in a table of stretches, if all first nodes are alike and if they are not.
+_STEADY_TABLE, _LARGEST_TABLE = 100_000, 4_000_000
+_FEWEST_NODES = 32
+
+
+class Pushes(NamedTuple):
+    """The total less its mean that each stretch is to have, its variance, and the draw's weight."""
+
+    first: Ints
+    end: Ints
+    wanted: Floats
+    variance: Floats
+    weight: Floats
+
+    def take(self, chosen: Ints | slice) -> "Pushes":
+        return Pushes._make(part[chosen] for part in self)
+
+    def applied(self, totals: Totals, paths: Floats) -> Floats:
+        """Condition centred running totals, one path a row, on one push each."""
+        each = np.arange(len(paths))
+        present = paths[each, self.end] - paths[each, self.first]
+        rows = totals.covariances(Stretches(self.first, self.end))
+        rows *= ((self.wanted - present) / self.variance)[:, None]
+        rows += paths
+        return rows
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Each component multiplies the density by ``min(1, exp(steepness * (Y - margin)))``.
+    """`chances` are those of drawing each entry of the table, by side.
 
-    ``Y`` is the signed total of its stretch, standardised, which alarms above `margin`. The
-    factor is positive everywhere, so the choice of stretches affects only the variance.
+    `prior` weights the components by their last node. If the law is not `trusted`, it may all
+    but overlook some ways to an alarm.
     """
 
-    totals: Totals
-    stretches: Stretches
-    sign: Ints
-    deviation: Floats
-    margin: Floats
-    log_prior: Floats
+    walks: Walks
+    table: Table
+    steepness: float
+    prior: Floats
+    chances: Floats
+    running: Floats
+    log_total: float
+    trusted: bool
 
-    @cached_property
-    def steepness(self) -> Floats:
-        return _STEEPNESS * np.maximum(self.margin, 0.5)
-
-    @cached_property
-    def log_masses(self) -> Floats:
-        """The log mass of each component below its margin and above it."""
-        steepness = self.steepness
-        below = steepness * (steepness / 2 - self.margin) + log_ndtr(self.margin - steepness)
-        return self.log_prior + np.array([below, log_ndtr(-self.margin)])
-
-    @cached_property
-    def log_total(self) -> float:
-        return float(logsumexp(self.log_masses))
-
-    def choose(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
-        """Draw components, in random order, and the total less its mean that each is to have."""
-        expected = count * np.exp(self.log_masses - self.log_total).ravel()
-        above, chosen = np.divmod(systematic(expected, rng), len(self.sign))
-        margin, steepness = self.margin[chosen], self.steepness[chosen]
-        log_tail = log_ndtr(np.where(above, -margin, margin - steepness))
-        tail = ndtri_exp(log_tail + np.log1p(-lattice(len(chosen), rng)).clip(max=-1e-16))
-        totals = (self.sign * self.deviation)[chosen] * np.where(above, -tail, steepness + tail)
-        order = rng.permutation(len(chosen))
-        return chosen[order], totals[order]
-
-    def pushed(self, paths: Floats, chosen: Ints, totals: Floats) -> Floats:
-        """Condition centred running totals, one path a row, on their stretches' `totals`."""
-        stretches, each = self.stretches.take(chosen), np.arange(len(chosen))
-        present = paths[each, stretches.end] - paths[each, stretches.first]
-        rows = self.totals.covariances(stretches)
-        rows *= ((totals - present) / self.deviation[chosen] ** 2)[:, None]
-        rows += paths
-        return rows
+    def choose(self, count: int, rng: np.random.Generator) -> Pushes:
+        """Draw components, in random order, and the total that each is to have."""
+        points = (np.arange(count) + rng.random()) * (self.running[-1] / count)
+        drawn = np.searchsorted(self.running[:-1], points, side="right")
+        side, places = np.divmod(drawn, self.chances.shape[1])
+        first, end, many = self.table.entries(places)
+        shift = rng.integers(many)
+        first, end = first + shift, end + shift
+        deviation, rooms = self.table.standing(self.walks, first, end)
+        standing = Standing(deviation, rooms[side, np.arange(count)])
+        mass = np.exp(standing.log_mass(self.steepness) - self.log_total) * self.prior[end]
+        signs = np.take(self.walks.logic.signs, side)
+        wanted = signs * standing.drawn(self.steepness, lattice(count, rng))
+        # A total that is as good as known needs no push, which would magnify round-off.
+        variance = np.where(self.steepness * deviation > 1e-7, deviation**2, np.inf)
+        nodes, weight = self.table.nodes, mass * many / self.chances.flat[drawn]
+        pushes = Pushes(nodes[first], nodes[end], wanted, variance, weight)
+        return pushes.take(rng.permutation(count))
 
     def weights(self, paths: Floats) -> Floats:
         """Return the likelihood ratio of centred running totals, over ``exp(log_total)``."""
-        nodes, first, end, slope, offset, prior = self._terms
-        values = np.ascontiguousarray(paths[:, nodes].T, dtype=slope.dtype)
-        density, size = np.zeros(len(paths)), _CACHE // max(len(paths), 1)
-        for begin in range(0, len(first), size):
-            part = slice(begin, begin + size)
-            logs = values.take(end[part], axis=0)
-            logs -= values.take(first[part], axis=0)
-            logs *= slope[part]
-            logs -= offset[part]
-            density += prior[part] @ np.exp(logs.clip(-70, 0, out=logs), out=logs)
-        return 1 / density
-
-    @cached_property
-    def _terms(self) -> tuple[np.ndarray, ...]:
-        nodes, places = np.unique(np.ravel(self.stretches), return_inverse=True)
-        slope = self.sign * self.steepness / self.deviation
-        # Single precision is twice as fast, but serves only totals of like and moderate size.
-        modest = self.deviation.min() > max(1e-20, self.deviation.max() / 1e3)
-        kind = np.float32 if modest and self.deviation.max() < 1e20 else np.float64
-        arrays = slope[:, None], (self.steepness * self.margin)[:, None], np.exp(self.log_prior)
-        return nodes, *places.reshape(2, -1), *(array.astype(kind) for array in arrays)
+        limit = self.steepness * self.walks.logic.limit
+        walks = self.walks.of(paths, self.table.nodes)
+        return 1 / np.sum([soft_count(self.steepness * x, limit, self.prior) for x in walks], 0)
 
 
 def mixture_for(
-    totals: Totals, means: Floats, logic: ReflectedSum, window: Window, last: int
+    walks: Walks, paths: Floats, window: Window, last: int, *, steady: bool
 ) -> Mixture | None:
-    """Refine a lattice of stretches around the likely ones, while they are few enough.
-
-    `means` are those of the running totals. Returns None if no total is random.
-    """
-    length = window.length
-    stride = max(1 << (length // 32).bit_length(), totals.stride)
-    nodes = np.arange(0, length + stride, stride)
-    candidates = Stretches(*(nodes[index] for index in np.triu_indices(len(nodes), 1)))
-    best = None
-    while stride >= totals.stride:
-        mixture = _likely(totals, means, logic, _distinct(candidates, length), window, last)
-        if mixture is None or (best and len(mixture.sign) > 5000 + 3 * length):
-            break
-        best, stride = mixture, stride // 2
-        candidates = _around(mixture.stretches, max(stride, 1), length)
-    return best
-
-
-def _around(stretches: Stretches, stride: int, length: int) -> Stretches:
-    """Return the neighbours on a finer lattice, its shortest stretches, and its opening ones."""
-    moves = stride * (np.indices((3, 3)).reshape(2, 9, 1) - 1)
-    rounded = -(-np.array(stretches) // stride) * stride
-    nodes = np.arange(0, length, stride)
-    opening = stride * np.arange(1, 33)
-    parts = (
-        (rounded[:, None] + moves).reshape(2, -1),
-        [nodes, nodes + stride],
-        [0 * opening, opening],
-    )
-    return Stretches(*np.hstack(parts))
-
-
-def _distinct(stretches: Stretches, length: int) -> Stretches:
-    first, end = np.clip(stretches, 0, length)
-    return Stretches(*np.divmod(np.unique((first * (length + 1) + end)[end > first]), length + 1))
-
-
-def _likely(
-    totals: Totals,
-    means: Floats,
-    logic: ReflectedSum,
-    stretches: Stretches,
-    window: Window,
-    last: int,
-) -> Mixture | None:
-    variances = totals.variances(stretches)
-    random = variances > 1e-24 * variances.max()
-    if not random.any():
+    """Take the coarsest lattice that follows some centred `paths`. None if no total is random."""
+    length, stride = window.length, walks.totals.stride
+    steepness = _steepness(walks, Table.of(length, stride, _STEADY_TABLE // 4))
+    if steepness is None:
         return None
-    deviation = np.tile(np.sqrt(variances[random]), len(logic.signs))
-    first, end = np.tile(stretches.take(random), len(logic.signs))
-    sign = np.repeat(logic.signs, np.count_nonzero(random))
-    level = logic.limit + logic.drift * (end - first) - logic.head_start * (first == 0)
-    margin = np.clip((level - sign * (means[end] - means[first])) / deviation, -1e3, 1e3)
-    log_mass, log_prior = log_ndtr(-margin), np.zeros(len(end))
-    if window.settled is not None:
-        # Late alarms are extrapolated, so they weigh more; the early ones keep a small share.
-        late = end + (end - first) // 4 >= window.settled
-        boost = np.log(last / (window.length - window.settled))
-        if not late.all():
-            boost = min(boost, 2 + logsumexp(log_mass[~late]) - logsumexp(log_mass[late]))
-        log_prior[late] = max(boost, 0.0)
-    log_mass += log_prior
-    # A narrow peak, such as a head start's, must not displace the many stretches behind it.
-    levels = np.sort(log_mass)
-    sums = np.logaddexp.accumulate(levels)
-    kept = log_mass >= levels[np.searchsorted(sums, sums[-1] - _DEPTH)]
-    arrays = (each[kept] for each in (sign, deviation, margin, log_prior))
-    return Mixture(totals, Stretches(first[kept], end[kept]), *arrays)
+    walk = next(walks.of(paths))
+    walk[:, 0] = 0.0
+    trusted = steepness * _straying(walk, stride) < _ROUGH
+    while (
+        2 * stride * _FEWEST_NODES <= length and steepness * _straying(walk, 2 * stride) < _SMOOTH
+    ):
+        stride *= 2
+    table = Table.of(length, stride, _STEADY_TABLE if steady else _LARGEST_TABLE)
+    first, end, many = table.entries()
+    log_mass = table.standing(walks, first, end).log_mass(steepness)
+    prior = _prior(table.nodes, end, log_sum(log_mass + np.log(many), axis=0), window, last)
+    logs = log_mass + np.log(many * prior[end + many - 1])
+    log_total = float(log_sum(logs))
+    if not steady and many.max() > 1:
+        # Each row should stand for the last of its first nodes too.
+        latest = table.standing(walks, first + many - 1, end + many - 1).log_mass(steepness)
+        trusted &= float(log_sum(logs + 2 * (latest - log_mass))) < log_total + 4
+    chances = np.exp(logs - log_total)
+    return Mixture(walks, table, steepness, prior, chances, np.cumsum(chances), log_total, trusted)
+
+
+def _steepness(walks: Walks, table: Table) -> float | None:
+    """Return the steepness at which a fair share of the draws alarm on their own stretch."""
+    first, end, many = table.entries()
+    standing = table.standing(walks, first, end)
+    if standing.deviation.max() < 1e-139:
+        return None
+    log_above = standing.log_above() + np.log(many)
+    log_alarms, likeliest = log_sum(log_above), log_above.argmax() % len(many)
+
+    def excess(log_steepness: float) -> float:
+        log_below = log_sum(standing.log_below(np.exp(log_steepness)) + np.log(many))
+        return float(log_below - log_alarms - np.log(_SOFTNESS - 1))
+
+    gentle = np.log(0.5 / standing.deviation[likeliest])
+    steep = gentle + 16
+    if excess(gentle) <= 0 or excess(steep) >= 0:
+        return float(np.exp(gentle if excess(gentle) <= 0 else steep))
+    return float(np.exp(brentq(excess, gentle, steep, xtol=0.01)))
+
+
+def _straying(walks: Floats, stride: int) -> float:
+    """Return the largest root mean square of the walks' distance from lines between nodes."""
+    samples = np.arange(walks.shape[1])
+    before = samples // stride * stride
+    after = np.minimum(before + stride, samples[-1])
+    part = (samples - before) / np.maximum(after - before, 1)
+    distances = walks - walks[:, before] * (1 - part) - walks[:, after] * part
+    return float(np.sqrt(np.mean(distances**2, axis=0).max()))
+
+
+def _prior(nodes: Ints, end: Ints, log_mass: Floats, window: Window, last: int) -> Floats:
+    """Weight late alarms more, as they are extrapolated. The early ones keep a small share."""
+    if window.settled is None:
+        return np.ones(len(nodes))
+    late = nodes >= 0.85 * window.settled
+    boost = np.log(last / (window.length - window.settled))
+    boost = min(boost, 2 + log_sum(log_mass[~late[end]]) - log_sum(log_mass[late[end]]))
+    return np.where(late, np.exp(max(boost, 0.0)), 1.0)

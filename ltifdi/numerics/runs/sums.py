@@ -18,10 +18,15 @@ from .curves import Effort, Sampler, Window, estimate, steady_rate
 from .paths import BLOCK, BLOCK_WORK, Blocks, Simulator
 from .stretches import mixture_for
 from .totals import running_totals, stretch_variances, totals_of
+from .walks import Walks
 
 _LONGEST = 2**19
 # An unconditioned path costs more than a push, so each serves several.
 _PUSHES = 6
+# The paths by which the lattice of stretches is chosen.
+_EXAMPLES = 16
+# A factor on the sampling error that leaves no upper limit.
+_DISTRUST = 1e12
 
 
 def log_hazards(
@@ -49,12 +54,14 @@ def _sampler(
     process: GaussianProcess, logic: ReflectedSum, window: Window, last: int, effort: Effort
 ) -> Sampler | None:
     length = window.length
-    means = running_totals(process.mean(length)[:, 0])
-    mixture = mixture_for(totals_of(process, length), means, logic, window, last)
+    walks = Walks(logic, totals_of(process, length), running_totals(process.mean(length)[:, 0]))
+    blocks = Blocks(replace(process, offset=0 * process.offset, start_mean=0 * process.start_mean))
+    examples = _running_totals(blocks, _EXAMPLES, length, effort.generator())
+    steady = process.stationary and not logic.head_start
+    mixture = mixture_for(walks, examples, window, last, steady=steady)
     if mixture is None:
         return None
-    blocks = Blocks(replace(process, offset=0 * process.offset, start_mean=0 * process.start_mean))
-    push_work = length * (4 + 6 * len(logic.signs)) + 1.5 * len(mixture.sign)
+    push_work = length * (4 + 6 * len(logic.signs)) + 25 * len(mixture.prior) + 3000
     path_work = blocks.cost * length + _PUSHES * push_work
     chunk = int(np.clip(2**16 // length, 2, 256))
     affordable = min(effort.work / 200 / path_work, 0.1 / effort.rtol**2, 2**22 / length)
@@ -62,18 +69,19 @@ def _sampler(
 
     def draw(grid: Ints, rng: np.random.Generator) -> Floats:
         centred, changes = _running_totals(blocks, paths, length, rng), np.zeros(length + 1)
-        chosen, totals = mixture.choose(paths * _PUSHES, rng)
-        for begin in range(0, len(chosen), chunk):
-            part = slice(begin, begin + chunk)
-            pushed = mixture.pushed(
-                centred[begin % paths :][: len(chosen[part])], chosen[part], totals[part]
+        pushes = mixture.choose(paths * _PUSHES, rng)
+        for begin in range(0, paths * _PUSHES, chunk):
+            some = pushes.take(slice(begin, begin + chunk))
+            pushed = some.applied(walks.totals, centred[begin % paths :][:chunk])
+            times = walks.first_alarms(pushed)
+            alarmed = np.flatnonzero(times)
+            np.add.at(
+                changes, times[alarmed], some.weight[alarmed] * mixture.weights(pushed[alarmed])
             )
-            times = _first_alarms(logic, means, pushed)
-            np.add.at(changes, times[times > 0], mixture.weights(pushed[times > 0]))
         return np.append(np.cumsum(changes)[grid] / (paths * _PUSHES), paths * _PUSHES)
 
     work = paths * path_work + BLOCK_WORK * (length / BLOCK + 4 * _PUSHES * paths / chunk)
-    return Sampler(window, draw, mixture.log_total, work)
+    return Sampler(window, draw, mixture.log_total, work, 1.0 if mixture.trusted else _DISTRUST)
 
 
 def _settling(
@@ -104,15 +112,3 @@ def _running_totals(blocks: Blocks, paths: int, length: int, rng: np.random.Gene
         samples, states = blocks.advance(states, rng.standard_normal((len(blocks.forced), paths)))
         totals[:, done + 1 : done + BLOCK + 1] = samples[:, 0].T
     return np.cumsum(totals, axis=1, out=totals)[:, : length + 1]
-
-
-def _first_alarms(logic: ReflectedSum, means: Floats, centred: Floats) -> Ints:
-    """Return each path's first alarming sample, or 0. A sum is a walk less its least value."""
-    above = np.zeros(centred.shape, dtype=bool)
-    for sign in logic.signs:
-        trend = sign * means - logic.drift * np.arange(len(means))
-        walk = trend + centred if sign > 0 else trend - centred
-        walk[:, 0] = -logic.head_start
-        walk -= np.fmin.accumulate(walk, axis=1)
-        above |= walk > logic.limit
-    return above.argmax(axis=1)
