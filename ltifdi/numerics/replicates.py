@@ -9,7 +9,7 @@ from threading import Lock
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 from threadpoolctl import ThreadpoolController
 
 from .arrays import Floats
@@ -40,6 +40,11 @@ def half_width(batches: Floats) -> Floats:
     """Return the half-width of the interval for the mean of equally distributed batches."""
     count = len(batches)
     return stdtrit(count - 1, _QUANTILE) * batches.std(axis=0, ddof=1) / np.sqrt(count)
+
+
+def few_batch_factor(count: int) -> float:
+    """Return how much wider an interval is because its variance comes from `count` batches."""
+    return float(stdtrit(count - 1, _QUANTILE) / ndtri(_QUANTILE))
 
 
 def replicate(

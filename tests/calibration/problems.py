@@ -2,7 +2,8 @@
 
 The route under test is sampling, on a residual hidden behind an all-pass filter in random, badly
 scaled coordinates. The answer comes from the deterministic chain on the plain process of order 1
-or 2 with the same law, or from plain simulation for rules that have no chain.
+or 2 with the same law, from a chain on the magnitudes of several outputs, or from plain
+simulation for rules that have no chain.
 """
 
 from collections.abc import Callable
@@ -15,7 +16,8 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import ltifdi as fdi
-from tests.numerics.runs.problems import resonance
+from tests.numerics.runs import magnitudes
+from tests.numerics.runs.problems import HOUR, resonance
 from tests.oracles import hidden, simulate_outputs, unit_ar1
 
 KINDS = (
@@ -197,6 +199,8 @@ def _second_order(rng, kind, miss, slowest):
 
 def _long_count(rng, kind, miss, slowest):
     """False alarms of counts from 12 to 100 on a resonance, in any window and from any start."""
+    if rng.random() < 0.35:
+        return long_count_on_several(rng)
     radius = rng.uniform(0.55, 0.92)
     degrees = rng.choice([rng.uniform(15, 165), 180 / rng.integers(2, 5)], p=[0.7, 0.3])
     sys, count = resonance(radius, degrees), int(_log_uniform(rng, 12, 101))
@@ -213,6 +217,41 @@ def _long_count(rng, kind, miss, slowest):
     truth = fdi.false_alarm(known, rule, steps=steps, method="markov")
     text = f"radius {radius:.3f} at {degrees:.1f} degrees, {options}, {rule}"
     return _false_alarm(kind, text, tested, rule, steps, truth.probability, _slack(truth))
+
+
+def long_count_on_several(rng):
+    """Hourly false alarms of two outputs that share the alarms, or of the chi-square test."""
+    count, target = int(_log_uniform(rng, 12, 101)), rng.uniform(-12, -6)
+    down = int(rng.choice([1, 2, count]))
+    counter = {"count": count, "down": down, "steps": HOUR}
+
+    def level(probability, log10):
+        # Search from above, since the chain is slow where alarms are frequent.
+        excess = cache(lambda x: np.log10(probability(np.exp(x)) + 1e-300) - log10)
+        high = next(x for x in np.arange(2.4, -2.4, -0.3) if excess(x - 0.3) > 0)
+        return float(np.exp(brentq(excess, high - 0.3, high, xtol=0.003)))
+
+    def alone(pole, outputs):
+        return lambda limit: magnitudes.chi_square(pole, outputs, limit**2, **counter)
+
+    poles = [rng.uniform(0.8, 0.97), rng.uniform(-0.7, 0.9)]
+    if rng.random() < 0.3:
+        outputs = int(rng.integers(2, 5))
+        limit = level(alone(poles[1], outputs), target)
+        mixing = ct.ss([], [], [], rng.standard_normal((outputs, outputs)), dt=0.01)
+        tested = mixing * ct.append(
+            *(_disguise(rng, unit_ar1(poles[1]), 3) for _ in range(outputs))
+        )
+        test, truth = fdi.ChiSquare(limit**2), alone(poles[1], outputs)(limit)
+        text = f"{outputs} outputs of pole {poles[1]:.3f}"
+    else:
+        test = [level(alone(pole, 1), target - rng.uniform(0, 2)) for pole in poles]
+        tested = ct.append(*(_disguise(rng, unit_ar1(pole), 4) for pole in poles))
+        truth, text = magnitudes.either_of_two(poles, test, **counter), f"poles {poles}"
+    rule = (
+        fdi.Consecutive(test, count) if down == count else fdi.UpDownCounter(test, count, 1, down)
+    )
+    return _false_alarm("long count, several outputs", f"{text}, {rule}", tested, rule, HOUR, truth)
 
 
 def _rival_ways(rng, kind, miss, slowest):

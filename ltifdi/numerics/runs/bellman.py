@@ -33,13 +33,20 @@ def backed_up(generation: Generation) -> tuple[Floats, Floats]:
     return top + np.log(totals) - generation.parents.log_weight, masses / totals[brood.parent]
 
 
+def floored(generation: Generation, found: Floats) -> Floats:
+    """Raise the lowest worths: how hopeless a particle is does not matter, and is hard to fit."""
+    lowest = generation.guessed - np.maximum(generation.log_shares + _HOPELESS, 3.0)
+    return np.logaddexp(found, lowest)
+
+
 def improved(
     situations: Situations, starts: Starts, record: list[Generation], trust: float
 ) -> Worth:
     """Return the next worth. News fades by the factor `trust` for each sample that it goes back."""
     parents = Cloud.join([generation.parents for generation in record[1:]])
     some = parents.take(np.arange(0, len(parents.pair), len(parents.pair) // 3000 + 1))
-    readings = Readings.of(starts.forecasts[len(record)], some.z, some.start)
+    deadline = situations.pairs.deadline
+    readings = Readings.of(starts.forecasts[len(record)], some.z, some.start, deadline)
     parts = [
         _equations(situations, starts, readings, age, generation, trust)
         for age, generation in enumerate(record[1:], 1)
@@ -68,17 +75,18 @@ def _equations(
     generation: Generation,
     trust: float,
 ) -> Equations:
-    parents, (children, parent, origin) = generation.parents, generation.brood
+    parents, (children, parent, origin, _) = generation.parents, generation.brood
     (exact, shares), guessed, size = backed_up(generation), generation.guessed, len(parents.pair)
-    # How hopeless a particle is does not matter, and its children would be wild.
-    found = np.logaddexp(exact, guessed - np.maximum(generation.log_shares + _HOPELESS, 3.0))
+    found = floored(generation, exact)
     going = (situations.pairs.sign[children.pair] == 0) & (generation.log_worth > NOTHING / 10)
     shares *= trust * going * np.exp(exact - found)[parent]
 
     entries = parent + size * (origin >= len(WIDTHS)), np.arange(len(parent))
     means = csr_array((-shares.astype(np.float32), entries), shape=(2 * size, len(parent)))
-    own = readings.features(starts.forecasts[age], parents.z, parents.start)
-    onward = means @ readings.features(starts.forecasts[age + 1], children.z, children.start)
+    own = readings.features(starts.forecasts[age], parents.z, parents.start, age)
+    onward = means @ readings.features(
+        starts.forecasts[age + 1], children.z, children.start, age + 1
+    )
     features = np.vstack([own, onward]).reshape(3, size, -1)
     factors = np.append(np.ones(size), means.sum(axis=1)).reshape(3, size)
 

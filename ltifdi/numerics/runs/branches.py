@@ -3,16 +3,20 @@
 Branch 0 stays inside the region, branch 1 leaves it on the nearest side and branch 2 elsewhere.
 A draw takes a `level` in (0, 1) that rises from the far outside inward. It returns the unit
 innovations, and log weights that make up for any approximation in `log_probability`.
+
+With several outputs, a draw is a line and a point on it. The lines come from `unit` normals, if
+those are given. `shifts` moves the lines of branches 0 and 1 sideways, and has the axes branch,
+innovation and path.
 """
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtri, ndtri_exp
+from scipy.special import log_ndtr, ndtri, ndtri_exp
 
 from ..arrays import Floats, Ints
-from ..gaussian import LOG_ROOT_2PI, log_between, quantile_between
+from ..gaussian import LOG_ROOT_2PI
 from ..logic import Ball, Box
 from .forecasts import FAR, Forecast, own, times
-from .weights import NOTHING, lattice, log_add
+from .weights import NOTHING, first_least, lattice, log_add, log_sum
 
 EXCEEDS = np.array([0, 1, 1])
 _TINY = 1e-150
@@ -28,7 +32,14 @@ class Interval:
         self.side = np.where(above[0] <= below[0], 1.0, -1.0)
         self.log_probability = _sides(np.minimum(above, below)[0], np.maximum(above, below)[0])
 
-    def draw(self, branch: int, paths: Ints, level: Floats, rng: np.random.Generator) -> Draw:
+    def draw(
+        self,
+        branch: int,
+        paths: Ints,
+        level: Floats,
+        rng: np.random.Generator,
+        unit: Floats | None = None,
+    ) -> Draw:
         log_probability = self.log_probability[branch, paths]
         if branch == 0:
             beyond = self.log_probability[2, paths]
@@ -41,7 +52,13 @@ class Interval:
 
 
 class Faces:
-    """Several outputs in a box. A sample beyond several faces is shared equally among them."""
+    """Several outputs in a box.
+
+    A sample beyond the nearest face is in branch 1. One beyond several others is shared equally
+    among them.
+    """
+
+    shifts: Floats | None = None
 
     def __init__(self, box: Box, mean: Floats, spread: Floats, age: int) -> None:
         self.age = age
@@ -52,31 +69,59 @@ class Faces:
         normals[:, 0] += deviations == 0
         self.normals = np.concatenate([normals, -normals])
         self.margins = np.concatenate([above, below])
-        self.nearest = self.margins.argmin(axis=0)
-        self.log_others = log_ndtr(-self.margins)
+        self.nearest = first_least(self.margins)
+        self.log_others = _log_far_tail(self.margins.ravel()).reshape(self.margins.shape)
+        beyond = np.exp(self.log_others).reshape(2, *mean.shape).sum(axis=0)
+        # Draws make up for any error in this, so the margin stands in where the sum has no digits.
+        deep = -(np.minimum(np.minimum(above, below), 0.0) ** 2) / 2
+        inside = np.where(beyond < 1 - 1e-9, np.log1p(-beyond.clip(max=1 - 1e-9)), deep - 2)
         at_nearest = self.nearest, np.arange(mean.shape[1])
         log_nearest = self.log_others[at_nearest]
         self.log_others[at_nearest] = -np.inf
-        inside = log_between(-below, above).sum(axis=0)
-        self.log_probability = np.array([inside, log_nearest, logsumexp(self.log_others, axis=0)])
+        self.log_elsewhere = log_sum(self.log_others, axis=0)
+        self.log_short = np.log1p(-np.exp(log_nearest).clip(max=1 - 1e-9))
+        self.log_probability = np.array(
+            [inside.sum(axis=0), log_nearest, self.log_elsewhere + self.log_short]
+        )
 
-    def draw(self, branch: int, paths: Ints, level: Floats, rng: np.random.Generator) -> Draw:
-        normals, margins = own(self.normals, paths), self.margins[:, paths]
-        each, face = np.arange(len(paths)), self.nearest[paths]
+    def draw(
+        self,
+        branch: int,
+        paths: Ints,
+        level: Floats,
+        rng: np.random.Generator,
+        unit: Floats | None = None,
+    ) -> Draw:
+        normals, margins = own(self.normals, paths), self.margins.take(paths, axis=1)
+        each = np.arange(len(paths))
+        face = nearest = self.nearest.take(paths)
         log_weight: Floats | float = 0.0
+        log_beyond = self.log_probability[1].take(paths)
         if branch == 2:
             face, log_weight = self._other_faces(paths, rng)
-        direction = normals[face, :, each % normals.shape[-1]].T
-        unit, log_widened = _widened(_mirrored_normals(len(direction), paths, rng), self.age, rng)
+            log_beyond = self.log_others[face, paths]
+        direction = _normals_of(normals, face)
+        unit = _mirrored_normals(len(direction), paths, rng) if unit is None else unit
+        unit, log_widened = _widened(unit, self.age, rng)
         across, log_weight = _across(unit, direction), log_weight + log_widened
+        if self.shifts is not None and branch < 2:
+            shift = _across(self.shifts[branch].take(paths, axis=1), direction)
+            log_weight -= np.sum(shift * (across + shift / 2), axis=0)
+            across += shift
         if branch:
             if not self.age:
                 across, log_strayed = _strayed(across, direction, normals, margins, rng)
                 log_weight += log_strayed
-            depth = -ndtri_exp(log_ndtr(-margins[face, each]) + np.log(level))
+            depth = -ndtri_exp(log_beyond + np.log(level))
             innovations = across + depth * direction
+            if branch == 1:
+                return innovations, log_weight
+            innovations, log_short = _short_of(
+                _normals_of(normals, nearest), margins[nearest, each], innovations, direction
+            )
             beyond = times(normals, innovations) > margins
             beyond[face, each] = True
+            log_weight += log_short - self.log_short.take(paths)
             return innovations, log_weight - np.log(beyond.sum(axis=0))
         slopes, room = times(normals, direction), margins - times(normals, across)
         meets = room / np.where(slopes == 0, _TINY, slopes)
@@ -85,11 +130,16 @@ class Faces:
         along, log_inside = _between(lower, upper, level)
         return across + along * direction, log_weight + log_inside - self.log_probability[0, paths]
 
+    def sideways(self, branch: int, innovations: Floats) -> Floats:
+        """Return the shift of each path that centres its lines on `innovations`."""
+        return _across(innovations, _normals_of(self.normals, self.nearest))
+
     def _other_faces(self, paths: Ints, rng: np.random.Generator) -> tuple[Ints, Floats]:
-        """Draw faces, half of them evenly: a slow output that seldom exceeds may still persist."""
-        log_shares = self.log_others[:, paths] - self.log_probability[2, paths]
+        """Draw faces, some of them evenly: a slow output that seldom exceeds may still persist."""
+        log_shares = self.log_others.take(paths, axis=1) - self.log_elsewhere.take(paths)
         possible = log_shares > -2000
-        chances = (np.exp(log_shares.clip(-700)) + possible / possible.sum(axis=0)) / 2
+        even = 0.5 if self.age < _SETTLED else 0.2
+        chances = (1 - even) * np.exp(log_shares.clip(-700)) + even * possible / possible.sum(0)
         faces = (chances.cumsum(axis=0) < rng.random(len(paths))).sum(axis=0) % len(chances)
         chosen = faces, np.arange(len(paths))
         return faces, log_shares[chosen] - np.log(chances[chosen])
@@ -101,6 +151,8 @@ class Sphere:
     A line is drawn, and the sample is placed on it exactly. For an exceedance, the line comes
     from the law tilted by the squared length until its mean reaches the sphere.
     """
+
+    shifts: Floats | None = None
 
     def __init__(self, ball: Ball, mean: Floats, spread: Floats, starts: Ints, age: int) -> None:
         self.age = age
@@ -121,23 +173,27 @@ class Sphere:
         self.log_probability = _sides(margin, np.full_like(margin, FAR))
         self.log_probability[2] = NOTHING
 
-    def draw(self, branch: int, paths: Ints, level: Floats, rng: np.random.Generator) -> Draw:
-        mean, sizes = self.mean[:, paths], own(self.sizes, paths)
-        tilt = self.tilt[paths] * (branch > 0)
-        precisions = 1 - tilt * sizes**2
-        direction = sizes * mean / precisions
-        direction[0] += np.copysign(sizes[0] ** 2 / np.sqrt(precisions[0]), direction[0])
-        direction /= np.linalg.norm(direction, axis=0)
+    def draw(
+        self,
+        branch: int,
+        paths: Ints,
+        level: Floats,
+        rng: np.random.Generator,
+        unit: Floats | None = None,
+    ) -> Draw:
+        mean, sizes = self.mean.take(paths, axis=1), own(self.sizes, paths)
+        back, (precisions, centre, direction) = own(self.back, paths), self._lines(branch, paths)
+        if self.shifts is not None:
+            centre += times(back.swapaxes(0, 1), self.shifts[branch].take(paths, axis=1))
         # Slow outputs carry a long run, so their outward step is spread evenly too.
         outward = _across(mean, direction)
         outward[-1] += np.copysign(1e-9, outward[-1])
         outward /= np.linalg.norm(outward, axis=0)
-        normals = _across(_mirrored_normals(len(mean), paths, rng), outward)
+        unit = _mirrored_normals(len(mean), paths, rng) if unit is None else unit
+        normals = _across(unit, outward)
         normals += outward * ndtri(lattice(len(paths), rng, np.sqrt(2) - 1).clip(1e-16))
         normals, log_widened = _widened(normals, self.age, rng)
-        across = _across(
-            tilt * sizes * mean / precisions + normals / np.sqrt(precisions), direction
-        )
+        across = _across(centre + normals / np.sqrt(precisions), direction)
         on_line = np.sum(precisions * direction**2, axis=0)
         lost = np.sum(np.sqrt(precisions) * normals * direction, axis=0) ** 2 / on_line
         log_ratio = np.sum(normals**2 - across**2 - np.log(precisions), axis=0) - lost
@@ -151,8 +207,24 @@ class Sphere:
             along = np.where(forward, -along, along)
         else:
             along, log_part = _between(lower, upper, level)
-        innovations = times(own(self.back, paths), across + along * direction)
+        innovations = times(back, across + along * direction)
         return innovations, log_line + log_part - self.log_probability[branch, paths]
+
+    def sideways(self, branch: int, innovations: Floats) -> Floats:
+        """Return the shift of each path that centres its lines on `innovations`."""
+        _, centre, direction = self._lines(branch, np.arange(innovations.shape[1]))
+        turned = times(self.back.swapaxes(0, 1), innovations)
+        return times(self.back, _across(turned - centre, direction))
+
+    def _lines(self, branch: int, paths: Ints) -> tuple[Floats, Floats, Floats]:
+        """Return the precisions and the mean of the law of the lines, and their direction."""
+        mean, sizes = self.mean.take(paths, axis=1), own(self.sizes, paths)
+        tilt = self.tilt[paths] * (branch > 0)
+        precisions = 1 - tilt * sizes**2
+        direction = sizes * mean / precisions
+        centre = tilt * direction
+        direction[0] += np.copysign(sizes[0] ** 2 / np.sqrt(precisions[0]), direction[0])
+        return precisions, centre, direction / np.linalg.norm(direction, axis=0)
 
 
 Branches = Interval | Faces | Sphere
@@ -203,6 +275,29 @@ def _log_far_tail(x: Floats) -> Floats:
     return logs
 
 
+def _normals_of(normals: Floats, faces: Ints) -> Floats:
+    if normals.shape[-1] == 1:
+        return normals[..., 0].T.take(faces, axis=1)
+    return np.ascontiguousarray(normals[faces, :, np.arange(len(faces))].T)
+
+
+def _short_of(
+    normal: Floats, margin: Floats, innovations: Floats, fixed: Floats
+) -> tuple[Floats, Floats]:
+    """Squeeze innovations to the inner side of a face, but keep their parts along `fixed`.
+
+    Returns them and the log probability of that side.
+    """
+    axis = _across(normal, fixed)
+    slope = np.sqrt(np.sum(axis**2, axis=0))
+    axis *= (slope > 1e-6) / (slope + _TINY)
+    along = np.sum(axis * innovations, axis=0)
+    room = (margin - np.sum(normal * innovations, axis=0)) / (slope + _TINY) + along
+    log_room = log_ndtr(room.clip(-FAR, FAR))
+    moved = ndtri_exp((log_room + log_ndtr(along)).clip(max=-1e-300))
+    return innovations + axis * (moved - along), log_room
+
+
 def _strayed(
     across: Floats, direction: Floats, normals: Floats, margins: Floats, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
@@ -220,7 +315,7 @@ def _strayed(
     )
     across = across + axis * gain * np.sum(axis * across, axis=0)
     log_ratios = times(axes, across) ** 2 * (1 - stretches**-2) / 2 - np.log(stretches)
-    return across, np.log(2) - np.logaddexp(0.0, logsumexp(log_ratios, axis=0) - np.log(outputs))
+    return across, np.log(2) - np.logaddexp(0.0, log_sum(log_ratios, axis=0) - np.log(outputs))
 
 
 def _widened(normals: Floats, age: int, rng: np.random.Generator) -> Draw:
@@ -236,9 +331,12 @@ def _widened(normals: Floats, age: int, rng: np.random.Generator) -> Draw:
 def _mirrored_normals(rows: int, paths: Ints, rng: np.random.Generator) -> Floats:
     """Return unit normals that are opposite in pairs of draws for the same path."""
     places = np.arange(len(paths))
-    firsts = np.maximum.accumulate(np.where(np.diff(paths, prepend=-1) != 0, places, 0))
-    second = (places - firsts) & 1
-    return rng.standard_normal((rows, len(paths))).take(places - second, axis=1) * (1 - 2 * second)
+    firsts = np.zeros_like(places)
+    firsts[1:] = places[1:] * (paths[1:] != paths[:-1])
+    second = (places - np.maximum.accumulate(firsts)) & 1
+    draw = np.cumsum(1 - second) - 1
+    normals = rng.standard_normal((rows, len(paths) - np.count_nonzero(second)))
+    return normals.take(draw, axis=1) * (1.0 - 2 * second)
 
 
 def _across(points: Floats, direction: Floats) -> Floats:
@@ -246,10 +344,21 @@ def _across(points: Floats, direction: Floats) -> Floats:
 
 
 def _between(lower: Floats, upper: Floats, level: Floats) -> tuple[Floats, Floats]:
-    """Return a unit normal's quantile within an interval, and the interval's log probability."""
+    """Return a unit normal that lies within an interval, and the interval's log probability.
+
+    `level` is the probability, given the interval, of lying higher still.
+    """
     lower, upper = np.clip(lower, -FAR, FAR), np.clip(upper, -FAR, FAR)
-    point = quantile_between(lower, np.maximum(lower, upper), 1 - level)
-    return point, np.maximum(log_between(lower, upper), NOTHING)
+    side = np.where(lower > -upper, -1.0, 1.0)
+    low, high = np.minimum(side * lower, side * upper), np.maximum(side * lower, side * upper)
+    log_low, log_high = _log_far_tail(-low), log_ndtr(high)
+    ratio = np.exp(np.clip(log_low - log_high, -700.0, -1e-16))
+    # A tiny level must not be rounded away, which would move its draw to the very limit.
+    log_part = np.where(
+        side > 0, np.log1p(-level * (1 - ratio)), np.log(ratio + level * (1 - ratio))
+    )
+    point = side * ndtri_exp(np.minimum(log_high + log_part, -1e-300)).clip(low, high)
+    return point, np.where(upper > lower, log_high + np.log1p(-ratio), NOTHING)
 
 
 def _chord(point: Floats, direction: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..hazard import Bounded, log_alarm, log_hazard, relative_width
-from ..replicates import Batch, half_width, replicate
+from ..replicates import Batch, few_batch_factor, half_width, replicate
 
 # An estimate whose half-width is a larger share of it rests on too few paths for a t interval.
 _RELIABLE = 0.25
@@ -17,7 +17,7 @@ _RELIABLE = 0.25
 _MARKOV = 0.0005
 _LEAST_BATCHES = 24
 # The work limit stretches this far if that promises to reach the accuracy asked for.
-_OVERTIME = 5
+_OVERTIME = 15
 # Relative scatters of one batch: small enough to try no other sampler, and too large to judge by.
 _STEADY, _ERRATIC = 0.25, 0.6
 
@@ -69,7 +69,9 @@ class Sampler:
     """Draws unbiased estimates of ``P[alarm so far] / exp(log_scale)`` on a window's grid.
 
     One more entry counts the paths that ran to the end of the window. `caution` multiplies the
-    sampling error, for weights with a tail that batches seldom show.
+    sampling error, for weights with a tail that batches seldom show. `refined` builds a sampler
+    that is likely to be better, which pays if this one needs more than `refining_work`.
+    `enlarged` returns the same sampler with batches up to so many times as large.
     """
 
     window: Window
@@ -77,6 +79,9 @@ class Sampler:
     log_scale: float
     work: float
     caution: float = 1.0
+    refined: Callable[[], "Sampler | None"] | None = None
+    refining_work: float = np.inf
+    enlarged: Callable[[float], "Sampler"] | None = None
 
 
 @dataclass(frozen=True)
@@ -132,7 +137,9 @@ def enough_batches(
 
     def excess(batches: Floats) -> float:
         ratio = shortfall(batches)
-        within_reach = ratio**2 * len(batches) < _OVERTIME * most
+        within_reach = (ratio / few_batch_factor(len(batches))) ** 2 * len(
+            batches
+        ) < _OVERTIME * most
         return ratio if within_reach else min(ratio, np.sqrt(0.95 * most / len(batches)))
 
     return replicate(
@@ -153,19 +160,16 @@ def quickest(
         return candidates[0]()
     trials = []
     for sampler in filter(None, (build() for build in candidates)):
-        trials.append(trial := _Trial.of(sampler, last, effort))
+        trials.append(trial := _Trial.of(sampler, last, effort).refined(last, effort))
         # A rival that looks quicker in a short trial may hide a heavy tail.
         if trial.scatter < _STEADY and trial.work < _OVERTIME / 2 * effort.work:
             break
     # A sampler that overlooks some way of alarming can look precise, but its value is too low.
-    floors = (
-        trial.log_value - trial.scatter * (1 + (trial.scatter > _ERRATIC)) for trial in trials
-    )
-    floor = max(floors, default=0.0) - 0.3
+    floor = max((trial.log_floor for trial in trials), default=0.0) - 0.3
     sound = [trial for trial in trials if trial.log_value >= floor]
     # A trial says little about the work of a sampler whose batches scatter widely.
     sound = [trial for trial in sound if trial.scatter < _ERRATIC] or sound
-    return min(sound, key=lambda trial: trial.work).sampler if sound else None
+    return min(sound, key=lambda trial: trial.work).sized(effort) if sound else None
 
 
 class _Trial(NamedTuple):
@@ -195,6 +199,26 @@ class _Trial(NamedTuple):
         scatter = values.std(ddof=1) / values.mean()
         work = sampler.work * (3.7 * sampler.caution * scatter / effort.rtol) ** 2
         return _Trial(sampler, np.log(values.mean()) + sampler.log_scale, scatter, work)
+
+    def refined(self, last: int, effort: Effort) -> "_Trial":
+        """Refine the sampler for as long as that pays."""
+        build, wanted = self.sampler.refined, self.sampler.refining_work
+        if not build or (self.work < wanted and self.scatter < _STEADY) or not (sampler := build()):
+            return self
+        trial = _Trial.of(sampler, last, effort)
+        # Short trials flatter a rough sampler, whose rare large weights they seldom show.
+        worse = trial.work > 4 * self.work or trial.log_value < self.log_floor - 0.3
+        return self if worse else trial.refined(last, effort)
+
+    def sized(self, effort: Effort) -> Sampler:
+        """Return the sampler, with few and large batches if it has much to do."""
+        sampler, each = self.sampler, min(self.work / (2 * _LEAST_BATCHES), effort.work / 12)
+        return sampler.enlarged(each / sampler.work) if sampler.enlarged else sampler
+
+    @property
+    def log_floor(self) -> float:
+        """A value that the truth is unlikely to be below."""
+        return self.log_value - self.scatter * (1 + (self.scatter > _ERRATIC))
 
 
 def alarm_width(log_hazards: Bounded) -> float:

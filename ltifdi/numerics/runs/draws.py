@@ -1,7 +1,5 @@
 """Draws within branches, whose normals are spread evenly over neighbouring particles."""
 
-from typing import cast
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -13,18 +11,10 @@ from .weights import lattice
 _STEPS = np.sqrt([3, 7, 11, 13, 17, 19, 23, 29]) % 1
 
 
-class _Lattices:
-    """Stands in for a generator. Each column alone is standard normal, whatever the `signs`."""
-
-    def __init__(self, rng: np.random.Generator, signs: Floats) -> None:
-        self._rng, self._signs, self.random = rng, signs, rng.random
-
-    def standard_normal(self, shape: tuple[int, int]) -> Floats:
-        rows, count = shape
-        even = [ndtri(lattice(count, self._rng, step).clip(1e-16)) for step in _STEPS[:rows]]
-        return (
-            np.vstack([*even, self._rng.standard_normal((rows - len(even), count))]) * self._signs
-        )
+def _even_normals(rows: int, count: int, rng: np.random.Generator) -> Floats:
+    """Return columns that are each standard normal alone."""
+    even = [ndtri(lattice(count, rng, step).clip(1e-16)) for step in _STEPS[:rows]]
+    return np.vstack([*even, rng.standard_normal((rows - len(even), count))])
 
 
 def drawn(
@@ -44,8 +34,10 @@ def drawn(
     log_weights = [np.zeros(0)]
     for which in np.flatnonzero(np.bincount(branch)).tolist():
         some = branch == which
-        source = cast(np.random.Generator, _Lattices(rng, signs[:, parents[some]]))
-        own, log_weight = branches.draw(which, parents[some], level[some], source)
+        paths, unit = parents[some], None
+        if len(means) > 1:
+            unit = _even_normals(len(means), len(paths), rng) * signs[:, paths]
+        own, log_weight = branches.draw(which, paths, level[some], rng, unit)
         innovations.append(own)
         log_weights.append(log_weight + np.zeros(own.shape[1]))
     return np.hstack(innovations), np.concatenate(log_weights)

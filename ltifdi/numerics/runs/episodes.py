@@ -1,7 +1,7 @@
 """The alarm probability of an automaton, as a sum over the last start that would alarm."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -18,14 +18,16 @@ from .forecasts import Forecasts, Lookahead
 from .pairs import Pairs
 from .particles import Cloud, Outcome, Starts, run
 from .paths import Simulator
+from .polish import polished
 from .sliding import SlidingPairs
+from .steering import Steering
 from .transients import STARTS, Schedule
 
-# The work of a sample, of each particle in it, and of a start in a transient.
-_SAMPLE_WORK = 500e3
-_MOVE_WORK = 280.0
+# The work of a start in a transient.
 _START_WORK = 400e3
-_TRIAL_PARTICLES = 2048
+# The work still to do from which a steering is polished once, twice and three times.
+_POLISH_FROM = 30e9, 150e9, 400e9
+_TRIAL_PARTICLES, _LARGEST = 2048, 8192
 # From this count or this patience on, several samplers are tried.
 _LONG_COUNT = 12
 _LONG_WAIT = 20
@@ -77,11 +79,18 @@ class _Task:
 
 
 class _Mover(NamedTuple):
-    """`advance` runs a number of particles for at most so many samples, and wants the `fewest`."""
+    """`advance` runs a number of particles for at most so many samples.
+
+    It wants from the `fewest` to the `most` in a batch, unless there is much to do. It takes
+    `sample_work` for each sample, and `move_work` for each particle in it.
+    """
 
     pairs: Pairs
     advance: Callable[[Starts, int, int, np.random.Generator], Outcome]
-    fewest: int = 0
+    fewest: int
+    most: int
+    sample_work: float
+    move_work: float
 
 
 @dataclass(frozen=True)
@@ -155,9 +164,9 @@ class _Episodes:
         )
         # On a resonance, a small population's estimate has a heavy tail.
         fewest = 8192 * (process.stable and memory.oscillates(process))
-        return self._sampler(
-            task, first, _Mover(self.pairs, partial(run, plan), fewest), effort, rng
-        )
+        advance = partial(run, plan)
+        mover = _Mover(self.pairs, advance, fewest, _LARGEST, 500e3, 280.0 * process.outputs)
+        return self._sampler(task, first, mover, effort, rng)
 
     def _brooded(self, task: _Task, effort: Effort) -> Sampler | None:
         """Return the sampler of broods, which a learned worth steers."""
@@ -165,46 +174,67 @@ class _Episodes:
         first, pairs = task.starts(rng), self.pairs
         if not isinstance(self.logic, SlidingCount):
             pairs = Pairs.of(self.logic.table, ties=True) or pairs
-        steering = learning.learn(
+        longest = min(self.longest, int(first.left.max()))
+        learned = learning.learn(
             pairs,
             first,
             Simulator(process, self.logic),
             repeated=task.repeated,
-            longest=min(self.longest, int(first.left.max())),
+            longest=longest,
             rtol=effort.rtol,
             rng=rng,
         )
-        if not steering:
-            return None
-        return self._sampler(
-            task, first, _Mover(pairs, partial(broods.run, steering), 1024), effort, rng
-        )
+
+        # A rough steering may hide a way to an alarm, so a loose tolerance does not excuse it.
+        first_from = _POLISH_FROM[0] * min((0.02 / effort.rtol) ** 2, 1.0)
+        polish_from = first_from, *_POLISH_FROM[1:]
+
+        def steered(steering: Steering, polishes: int) -> Sampler | None:
+            works = broods.works(process.outputs, polished=polishes > 0)
+            mover = _Mover(pairs, partial(broods.run, steering), 1024, 2048, *works)
+            sampler = self._sampler(task, first, mover, effort, rng)
+            if not sampler or polishes == len(_POLISH_FROM):
+                return sampler
+            refined = partial(improved, steering, polishes)
+            return replace(sampler, refined=refined, refining_work=polish_from[polishes])
+
+        def improved(steering: Steering, polishes: int) -> Sampler | None:
+            return steered(polished(steering, first, longest, rng), polishes + 1)
+
+        # Outputs take turns to carry a long count, which no sum of splines can follow.
+        rivals = process.outputs > 1 and pairs.shortest >= _LONG_COUNT
+        return (improved if rivals else steered)(learned, 0) if learned else None
 
     def _sampler(
         self, task: _Task, first: Starts, mover: _Mover, effort: Effort, rng: np.random.Generator
     ) -> Sampler | None:
         """Size the batches by a trial from `first`."""
-        process, repeated, (pairs, advance, fewest) = task.process, task.repeated, mover
+        process, repeated, pairs, advance = task.process, task.repeated, mover.pairs, mover.advance
         longest = min(self.longest, int(first.left.max()))
         trial = advance(first, _TRIAL_PARTICLES, longest, rng)
         if not trial.finished or trial.log_unfinished > trial.log_total + np.log(effort.negligible):
             return None
         log_scale = float(trial.log_total)
         window = task.window(trial.samples, log_scale)
-        move_work = _MOVE_WORK * process.outputs + process.states * (4 + process.states / 10)
+        move_work = mover.move_work + process.states * (4 + process.states / 10)
         particle_work = trial.moves * move_work / _TRIAL_PARTICLES
         simulator = Simulator(process, self.logic)
         aftermath = Aftermath(simulator, pairs, window.length, repeated, log_scale)
         aftermath = aftermath.tuned(trial, first, particle_work, rng)
         each = particle_work + aftermath.work
-        fitting = min(8192, 400_000 / len(simulator.blocks.forced))
-        wanted = max(1.5 / effort.rtol**2, fewest)
-        size = int(max(min(effort.work / 48 / each, wanted, fitting), 512))
+        fitting = min(_LARGEST, 400_000 / len(simulator.blocks.forced))
+        wanted = min(max(1.5 / effort.rtol**2, mover.fewest), mover.most)
+        usual = int(max(min(effort.work / 48 / each, wanted, fitting), 512))
+        fixed = trial.samples * mover.sample_work + aftermath.overhead
+        fixed += (not repeated) * STARTS * _START_WORK
 
-        def draw(grid: Ints, rng: np.random.Generator) -> Floats:
+        def draw(size: int, grid: Ints, rng: np.random.Generator) -> Floats:
             own = task.starts(rng)
             curve, survivors = aftermath.curve(advance(own, size, longest, rng), own, size, rng)
             return np.append(curve[grid] if repeated else Schedule.means(curve, grid), survivors)
 
-        work = size * each + trial.samples * _SAMPLE_WORK + aftermath.overhead
-        return Sampler(window, draw, log_scale, work + (not repeated) * STARTS * _START_WORK)
+        def enlarged(factor: float) -> Sampler:
+            size = int(max(min(factor * usual, fitting), usual))
+            return Sampler(window, partial(draw, size), log_scale, size * each + fixed)
+
+        return replace(enlarged(1.0), enlarged=enlarged)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..linear import power_rows
-from ..logic import Box, Region
+from ..logic import Ball, Box, Region
 from ..process import GaussianProcess
 
 # Margins are cut here, in deviations, so that a known sample needs no case of its own.
@@ -17,7 +17,7 @@ _TINY = 1e-150
 
 def own(array: Floats, starts: Ints) -> Floats:
     """Pick each path's entry from a last axis that has one per start, or one for all."""
-    return array if array.shape[-1] == 1 else array[..., starts]
+    return array if array.shape[-1] == 1 else array.take(starts, axis=-1)
 
 
 class Lookahead:
@@ -51,8 +51,8 @@ class Forecast:
     def advance(self, z: Floats, starts: Ints, innovations: Floats) -> Floats:
         A = self.lookahead.process.A
         if self.gain.shape[-1] == 1:
-            return np.hstack([A, self.gain[..., 0]]) @ np.vstack([z, innovations])
-        return A @ z + times(self.gain[..., starts], innovations)
+            return np.hstack([A, self.gain[..., 0]]) @ np.concatenate([z, innovations])
+        return A @ z + times(own(self.gain, starts), innovations)
 
     def hidden_states(self, z: Floats, starts: Ints, rng: np.random.Generator) -> Floats:
         return z + times(own(self.factor, starts), rng.standard_normal(z.shape))
@@ -63,45 +63,72 @@ class Forecast:
         If `apart`, each lag has a row for every output, and for a ball one more for all.
         """
         ahead, region = self.lookahead, self.lookahead.region
-        rows = ahead.rows[lags]
+        rows, offset = ahead.rows[lags], ahead.process.offset
         unknown = np.sum(np.tensordot(rows, self.factor, 1) ** 2, axis=2)
         variances = ahead.variances[lags][..., None] + unknown
-        if isinstance(region, Box) and variances.shape[1:] == (1, 1):
-            return _lone_margins(rows[:, 0], z, variances[:, 0], region, ahead.process.offset)
-        stacked = rows.reshape(len(lags) * rows.shape[1], len(z))
-        means = (stacked @ z).reshape(*rows.shape[:2], -1)
-        offset = ahead.process.offset
         if isinstance(region, Box):
-            room = (region.upper - offset)[:, None] - means
-            means -= (region.lower - offset)[:, None]
-            np.minimum(room, means, out=room)
-            room *= own(1 / (np.sqrt(variances) + _TINY), starts)
-            room = room.reshape(len(stacked), -1) if apart or len(offset) == 1 else room.min(axis=1)
+            room = _box_margins(region, rows, offset, variances, z, starts)
+            room = room if apart or len(offset) == 1 else room.min(axis=1)
         else:
-            means += offset[:, None]
-            largest = variances.max(axis=1)
-            others = own(variances.sum(axis=1) - largest, starts)
-            room = region.radius - np.sqrt(np.einsum("jpn,jpn->jn", means, means) + others)
-            room *= own(1 / (np.sqrt(largest) + _TINY), starts)
-            if apart:
-                alone = (region.radius - np.abs(means)) * own(
-                    1 / (np.sqrt(variances) + _TINY), starts
-                )
-                room = np.hstack([room[:, None], alone]).reshape(-1, room.shape[1])
-        return np.clip(room, -FAR, FAR, out=room).astype(np.float32)
+            room = _ball_margins(region, rows, offset, variances, z, starts, apart=apart)
+        return room.clip(-FAR, FAR, out=room).reshape(-1, z.shape[1])
 
 
-def _lone_margins(rows: Floats, z: Floats, variances: Floats, box: Box, offset: Floats) -> Floats:
-    """Return the margins of one output and one start, which single precision gets twice as fast."""
-    gains, unit = 1 / (np.sqrt(variances) + _TINY), np.abs(z).max(initial=0.0) + _TINY
-    scaled, upper, lower = (
-        (x * gains).clip(-1e30, 1e30).astype(np.float32)
-        for x in (rows * unit, box.upper - offset, box.lower - offset)
-    )
-    means = scaled @ (z / unit).astype(np.float32)
-    room = upper - means
-    means -= lower
-    return np.minimum(room, means, out=room).clip(-FAR, FAR, out=room)
+def single_product(rows: Floats, z: Floats) -> Floats:
+    """Return ``rows @ z`` in single precision, which is all that steering needs."""
+    unit = max(z.max(initial=0.0), -z.min(initial=0.0)) + _TINY
+    narrow = np.multiply(z, 1 / unit, out=np.empty(z.shape, np.float32), casting="same_kind")
+    flat = _single(rows * unit).reshape(int(np.prod(rows.shape[:-1])), len(z))
+    return (flat @ narrow).reshape(*rows.shape[:-1], z.shape[1])
+
+
+def _single(numbers: Floats) -> Floats:
+    """Convert to single precision, leaving room for a square."""
+    return numbers.clip(-1e15, 1e15).astype(np.float32)
+
+
+def _box_margins(
+    box: Box, rows: Floats, offset: Floats, variances: Floats, z: Floats, starts: Ints
+) -> Floats:
+    """Return the margins by lag and output."""
+    deviations = np.sqrt(variances) + _TINY
+    widest = deviations.max(axis=2, keepdims=True)
+    # A known sample has no deviation to measure by, and the rows must keep their proportions.
+    reach = np.abs(rows).sum(axis=2, keepdims=True) * np.abs(z[:, :1]).max(initial=0.0)
+    scales = np.maximum(widest, 1e-9 * reach)
+    means = single_product(rows / scales, z)
+    room = _single((box.upper - offset)[:, None] / scales) - means
+    means -= _single((box.lower - offset)[:, None] / scales)
+    np.minimum(room, means, out=room)
+    if deviations.shape[2] > 1:
+        room *= own(_single(widest / deviations), starts)
+    return room
+
+
+def _ball_margins(
+    ball: Ball,
+    rows: Floats,
+    offset: Floats,
+    variances: Floats,
+    z: Floats,
+    starts: Ints,
+    *,
+    apart: bool,
+) -> Floats:
+    """Return the margins by lag: of all outputs together and, if `apart`, of each alone."""
+    variances = variances / ball.radius**2
+    largest = variances.max(axis=1, keepdims=True)
+    gains = 1 / (np.sqrt(np.hstack([largest, variances]) if apart else largest) + _TINY)
+    means = single_product(rows / ball.radius, z)
+    means += _single(offset / ball.radius)[:, None]
+    room = np.empty((*gains.shape[:2], z.shape[1]), np.float32)
+    others = own(_single(variances.sum(axis=1) - largest[:, 0]), starts)
+    np.sqrt(np.einsum("jpn,jpn->jn", means, means) + others, out=room[:, 0])
+    if apart:
+        np.abs(means, out=room[:, 1:])
+    np.subtract(1, room, out=room)
+    room *= own(_single(gains), starts)
+    return room
 
 
 class Forecasts:

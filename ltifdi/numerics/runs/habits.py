@@ -12,10 +12,11 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..logic import Box
-from .forecasts import Lookahead
+from .forecasts import Lookahead, single_product
+from .weights import first_least
 
 # The cosines of the frequencies, in radians a sample, that part the rhythms.
-_EDGES = np.cos([2.5, 1.85, 1.25, 0.75, 0.42, 0.22])
+_EDGES = np.cos([2.5, 1.85, 1.25, 0.75, 0.42, 0.22], dtype=np.float32)[:, None]
 _RANK, _LEVELS = 6, 12
 
 
@@ -44,22 +45,23 @@ class Habits:
             own, turn = np.linalg.eigh((lagged + lagged.T) / 2)
             forms.append(turn.T @ gauge / room)
             cosines.append(own)
-        return Habits(np.array(forms), np.array(cosines))
+        return Habits(np.array(forms), np.array(cosines, dtype=np.float32))
 
     def __call__(self, z: Floats) -> Ints:
         """Return each state's habit, a small number."""
-        squares = (self.forms @ z) ** 2
+        squares = single_product(self.forms, z)
+        squares *= squares
         energies, products = squares.sum(axis=1), (self.cosines[:, None] @ squares)[:, 0]
         output: Ints | int = 0
+        energy, product = energies[0], products[0]
         if len(energies) > 1:
-            output = energies.argmax(axis=0)
-            energies, products = (
-                np.take_along_axis(x, output[None], 0) for x in (energies, products)
-            )
-        energy = energies[0] + 1e-300
-        rhythm = np.searchsorted(_EDGES, products[0] / energy)
+            output = first_least(-energies)
+            places = output * len(energy) + np.arange(len(energy))
+            energy, product = energies.take(places), products.take(places)
+        energy += 1e-30
+        rhythm = (product / energy > _EDGES).sum(axis=0, dtype=np.int8)
         level = np.clip(np.log2(energy) + 2, 0, _LEVELS - 1).astype(np.intp)
-        return (output * (len(_EDGES) + 1) + rhythm) * _LEVELS + level
+        return (output * (len(_EDGES) + 1) + rhythm.astype(np.intp)) * _LEVELS + level
 
     def boosts(self, z: Floats, lineage: Ints, worth: Floats, even: float) -> Floats:
         """Return the log factors on each particle's `worth` that spread a share `even` over habits.

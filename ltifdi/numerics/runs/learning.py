@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from . import bellman, broods
-from .broods import OPENING, Generation, Steering
+from .broods import Generation
 from .endings import Ending
 from .guides import WIDTHS, Levels
 from .habits import Habits
@@ -15,6 +15,7 @@ from .pairs import Pairs
 from .particles import Outcome, Starts
 from .paths import Simulator
 from .situations import Situations
+from .steering import FEWEST_CHILDREN, OPENING, Steering
 from .weights import log_sum
 from .worth import Hunch
 
@@ -22,6 +23,7 @@ from .worth import Hunch
 _ROWS = 40_000
 # A way that is dear to enter gains its true worth only over some rounds, unseen by the misfit.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 4, 9
+_CHILDREN_PER_SCATTER, _MOST_CHILDREN = 18.0, 16.0
 
 
 class _Round(NamedTuple):
@@ -54,8 +56,8 @@ def learn(
         steering, trial, record, _ = latest
         steering = replace(
             steering,
-            worth=bellman.improved(situations, starts, record, 1 - 1 / reach),
             levels=_levels(record),
+            worth=bellman.improved(situations, starts, record, 1 - 1 / reach),
             ending=Ending.of(trial, starts, pairs, simulator, rng, repeated=repeated),
         )
         latest, before = _tried(steering, starts, size, longest, rng), best.misfit
@@ -71,7 +73,7 @@ def learn(
             latest, reach = best, max(min(reach, len(record)) / 4, 3.0)
         if round_ + 1 >= _FEWEST_ROUNDS and _suffices(best, idle, rtol, size):
             break
-    return best.steering if np.isfinite(best.misfit) else None
+    return tuned(best.steering, best.record) if np.isfinite(best.misfit) else None
 
 
 def _tried(
@@ -127,21 +129,34 @@ def _suffices(best: _Round, idle: int, rtol: float, size: int) -> bool:
 
 def _errors(record: list[Generation]) -> tuple[float, float]:
     """Sum the mean and the variance of the errors in the log worth over an episode's samples."""
-    drift = scatter = 0.0
+    shares, means, variances = _errors_by_age(record)
+    return float(shares @ means), float(shares @ variances)
+
+
+def _errors_by_age(record: list[Generation]) -> Floats:
+    """Return the part of the estimate that is still unfinished, and its errors' two moments."""
+    rows = []
     for generation in record[1:]:
         errors = np.clip(bellman.backed_up(generation)[0] - generation.guessed, -5, 5)
         weights = np.exp(generation.log_shares)
         mean = np.average(errors, weights=weights)
-        drift += mean * weights.mean()
-        scatter += np.mean(weights * (errors - mean) ** 2)
-    return drift, scatter
+        rows.append((weights.mean(), mean, np.average((errors - mean) ** 2, weights=weights)))
+    return np.array(rows).T
+
+
+def tuned(steering: Steering, record: list[Generation]) -> Steering:
+    """Adapt the draws to a trial: where the worth of broods scatters widely, they grow."""
+    scatters = np.convolve(_errors_by_age(record)[2], [0.25, 0.5, 0.25])
+    children = np.clip(_CHILDREN_PER_SCATTER * np.sqrt(scatters), FEWEST_CHILDREN, _MOST_CHILDREN)
+    children[0] = children[1]
+    return replace(steering, levels=_levels(record), children=tuple(children))
 
 
 def _levels(record: list[Generation]) -> tuple[tuple[Levels, ...], ...]:
     """Draw levels about as often as they were of worth."""
     uses = np.zeros((len(OPENING) + 1, 3 * len(WIDTHS)))
     for age, generation in enumerate(record):
-        (found, shares), (_, parent, origin) = bellman.backed_up(generation), generation.brood
+        (found, shares), (_, parent, origin, _) = bellman.backed_up(generation), generation.brood
         if age:
             logs = np.minimum(generation.log_shares + found - generation.guessed, 3.0)
         else:

@@ -107,6 +107,11 @@ class Pairs:
         ended = (self.sign != 0) | (np.arange(len(self.table)) == MERGED)
         return distances(self.table[:, [self.orbit.idle] * 2], ended)
 
+    @cached_property
+    def deadline(self) -> int | None:
+        """The age by which every episode is over, if that is one number."""
+        return None if self.varied else self.shortest
+
     @property
     def leeway(self) -> Floats:
         """A number from 1 up, for each finished state, that sums up the other copy's prospects."""

@@ -11,7 +11,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import qr
 
 from ..arrays import Floats, Ints
-from .forecasts import Forecast, Lookahead
+from .forecasts import Forecast, Lookahead, single_product
 
 BINS, SPLINES = 256, 8
 _KNOTS = np.arange(-3, SPLINES + 1) / (SPLINES - 3)
@@ -24,23 +24,32 @@ _GAUGED_STATES, _MOST_AMPLITUDES = 8, 4
 class _Senses:
     """Reads the `chosen` rows of the margins at `lags`, their least, their mean, and amplitudes.
 
-    An amplitude is the root of the energy that a state has yet to put out, ``|gauge @ z|``.
+    An amplitude is the root of the energy that a state has yet to put out, ``|gauge @ z|``. Last
+    come the margins on either side of an episode's `deadline`. It counts only if the exceedances
+    stop there, which on a resonance takes the right phase long before.
     """
 
     lags: Ints
     chosen: Ints
     gauge: Floats
+    deadline: int | None
 
-    def __call__(self, forecast: Forecast, z: Floats, start: Ints) -> Floats:
-        count, gauged = len(self.chosen), self.gauge @ z
-        rows = np.empty((count + 2 + len(gauged), z.shape[1]), np.float32)
+    def __call__(self, forecast: Forecast, z: Floats, start: Ints, age: int) -> Floats:
         margins = forecast.margins(z, start, self.lags, apart=True)
-        rows[:count] = margins = _squashed(
-            margins[self.chosen] if len(margins) > count else margins
-        )
-        rows[count], rows[count + 1] = margins.min(axis=0), margins.mean(axis=0)
-        rows[count + 2 :] = np.sqrt(np.einsum("gij,gij->gj", gauged, gauged)).clip(max=1e30)
-        return rows
+        if len(margins) > len(self.chosen):
+            margins = margins.take(self.chosen, axis=0)
+        margins, gauged = _squashed(margins), single_product(self.gauge, z)
+        amplitudes = np.sqrt(np.einsum("gij,gij->gj", gauged, gauged))
+        rows = [margins, margins.min(axis=0)[None], margins.mean(axis=0)[None], amplitudes]
+        if self.deadline:
+            lags = (self.deadline - age - np.arange(2)).clip(0, len(forecast.lookahead.rows) - 1)
+            rows.append(_squashed(forecast.margins(z, start, lags)))
+        return np.concatenate(rows)
+
+    def phases(self, forecast: Forecast, z: Floats) -> Floats:
+        """Return the parts of the amplitudes, signed so that mirror images agree."""
+        gauged = single_product(self.gauge, z).reshape(-1, z.shape[1])
+        return gauged * mirror_signs(forecast, z)
 
 
 @dataclass(frozen=True)
@@ -52,7 +61,7 @@ class Readings:
     gain: Floats
 
     @staticmethod
-    def of(forecast: Forecast, z: Floats, start: Ints) -> "Readings":
+    def of(forecast: Forecast, z: Floats, start: Ints, deadline: int | None = None) -> "Readings":
         """Choose the lags whose margins tell most about the states `z`, and span their range."""
         lags = candidate_lags(forecast.lookahead)
         squashed = _squashed(forecast.margins(z, start, lags, apart=True))
@@ -62,8 +71,9 @@ class Readings:
         novelty = np.abs(np.diag(upper))[: _MOST_MARGINS + 2 * min(each - 1, 3)]
         chosen = np.sort(order[: max(np.count_nonzero(novelty > 5e-3 * novelty[0]), 1)])
         used, places = np.unique(chosen // each, return_inverse=True)
-        senses = _Senses(lags[used], places * each + chosen % each, _gauge(forecast.lookahead))
-        raw = senses(forecast, z, start)
+        rows, gauge = places * each + chosen % each, _gauge(forecast.lookahead)
+        senses = _Senses(lags[used], rows, gauge, deadline)
+        raw = np.hstack([senses(forecast, z, start, age) for age in {0, (deadline or 1) - 1}])
         low, high = np.quantile(raw, [5e-4, 1 - 5e-4], axis=1, keepdims=True).astype(np.float32)
         room = 0.06 * (high - low) + 1e-3
         return Readings(senses, low - room, BINS / (high - low + 2 * room))
@@ -71,21 +81,30 @@ class Readings:
     def __len__(self) -> int:
         return len(self.low)
 
-    def __call__(self, forecast: Forecast, z: Floats, start: Ints) -> Ints:
-        places = self.senses(forecast, z, start)
+    def __call__(self, forecast: Forecast, z: Floats, start: Ints, age: int = 0) -> Ints:
+        return self.places(forecast, z, start, age).astype(np.intp)
+
+    def places(self, forecast: Forecast, z: Floats, start: Ints, age: int) -> Floats:
+        """Return the bins before they are rounded down."""
+        places = self.senses(forecast, z, start, age)
         places -= self.low
         places *= self.gain
-        return places.clip(0, BINS - 1, out=places).astype(np.intp)
+        return places.clip(0, BINS - 1, out=places)
 
-    def features(self, forecast: Forecast, z: Floats, start: Ints) -> Floats:
+    def features(self, forecast: Forecast, z: Floats, start: Ints, age: int = 0) -> Floats:
         """Return every spline of every reading, a row to a state."""
-        splines = _PROFILES.take(self(forecast, z, start).T, axis=0)
+        splines = _PROFILES.take(self(forecast, z, start, age).T, axis=0)
         return splines.reshape(z.shape[1], len(self) * SPLINES)
 
     @property
     def roughness(self) -> Floats:
         """The quadratic form in the splines' coefficients that a fit keeps small."""
         return np.kron(np.eye(len(self)), differences(SPLINES, 2) + 0.1 * np.eye(SPLINES))
+
+
+def mirror_signs(forecast: Forecast, z: Floats) -> Floats:
+    """Return 1 or -1 for each state, and the opposite for its mirror image."""
+    return np.copysign(1.0, forecast.mean(z)[-1]).astype(np.float32)
 
 
 def candidate_lags(lookahead: Lookahead) -> Ints:
@@ -125,4 +144,6 @@ def _gauge(lookahead: Lookahead) -> Floats:
 
 
 def _squashed(margins: Floats) -> Floats:
-    return margins / (np.abs(margins) + np.float32(5))
+    sizes = np.abs(margins)
+    sizes += 5
+    return np.divide(margins, sizes, out=sizes)

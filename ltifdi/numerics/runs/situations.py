@@ -54,6 +54,12 @@ class Situations:
         return row * size + np.where(self.pairs.distance[pair] > left, 0, pair)
 
     @cached_property
+    def inputs(self) -> Floats:
+        """The coordinates on three scales, for a network."""
+        counts = self.coordinates.astype(np.float32)
+        return np.vstack([np.log(counts), 1 / counts, np.sqrt(counts)])
+
+    @cached_property
     def _safe(self) -> float:
         return _farthest(self.pairs)
 

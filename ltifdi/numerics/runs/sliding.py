@@ -5,6 +5,7 @@ anything. Only the later copy's fate after the alarm depends on the order of the
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import gammaln
@@ -34,6 +35,10 @@ class SlidingPairs(Pairs):
         distance = np.where(states == MERGED, np.inf, logic.count - exceeded)
         orbit, sign = Orbit(0, np.zeros(1, dtype=int), 0), finished.astype(int)
         return SlidingPairs(orbit, table, sign, 0 * sign, np.ones(len(states)), distance, logic)
+
+    @cached_property
+    def deadline(self) -> int:
+        return self.logic.length
 
     @property
     def leeway(self) -> Floats:

@@ -7,6 +7,9 @@ from ..arrays import Floats, Ints
 # Stands for the logarithm of zero where infinities would turn differences into NaN.
 NOTHING = -1e8
 _MOST_OFFSPRING = 300
+# Broods that deserve from the first to the last number keep one child. Lesser ones gamble for the
+# weight of the middle number.
+_WINDOW = 0.5, 0.9, 1.8
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 
@@ -43,6 +46,34 @@ def lattice(count: int, rng: np.random.Generator, step: float = _GOLDEN) -> Floa
     return points - np.floor(points)
 
 
+def strata(counts: Ints, points: Floats) -> tuple[Ints, Floats]:
+    """Return each child's parent, and a point in its own equal part of (0, 1).
+
+    The points mirror each other from one part to the next, which cancels any linear trend.
+    """
+    parent = np.arange(len(counts)).repeat(counts)
+    part = np.arange(len(parent)) - (np.cumsum(counts) - counts).take(parent)
+    return parent, (part + np.abs((part & 1) - points.take(parent))) / counts.take(parent)
+
+
+def one_each(expected: Floats, parent: Ints, rng: np.random.Generator) -> tuple[Ints, Ints, Floats]:
+    """Resample children, sorted by `parent`, and keep just one of a brood that deserves about one.
+
+    To end one line and double an unlike one adds far more noise than a weight that is a little off.
+    Returns the children kept, their copies, and the copies that each was expected to have.
+    """
+    totals = np.bincount(parent, expected) + 1e-300
+    wanted = np.where(totals < _WINDOW[0], totals / _WINDOW[1], np.maximum(totals.round(), 1.0))
+    wanted[(totals >= _WINDOW[0]) & (totals < _WINDOW[2])] = 1.0
+    counts = np.bincount(systematic(wanted, rng), minlength=len(totals))
+    brood, points = strata(counts, lattice(len(counts), rng))
+    lasts, running = np.cumsum(np.bincount(parent)) - 1, np.cumsum(expected)
+    picks = np.searchsorted(running, running[lasts[brood]] - totals[brood] * points)
+    picks = picks.clip(np.append(0, lasts + 1)[brood], lasts[brood])
+    kept, copies = np.unique(picks, return_counts=True)
+    return kept, copies, expected[kept] * (wanted / totals)[parent[kept]]
+
+
 def serpentine(major: Floats, minor: Floats) -> Ints:
     """Return an order that cuts points into strips by `major`, and snakes along them by `minor`."""
     order = np.argsort(major)
@@ -53,6 +84,16 @@ def serpentine(major: Floats, minor: Floats) -> Ints:
     along[1::2] *= -1
     strips[:] = np.take_along_axis(strips, along.argsort(axis=1), axis=1)
     return order
+
+
+def first_least(rows: Floats) -> Ints:
+    """Return ``argmin`` down a few long rows, several times faster than NumPy's."""
+    least, places = rows.min(axis=0), np.zeros(rows.shape[1], dtype=np.intp)
+    pending = np.ones(len(least), dtype=bool)
+    for row in rows[:-1]:
+        pending &= row != least
+        places += pending
+    return places
 
 
 def log_sum(logs: Floats, axis: int | None = None) -> Floats:

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..gaussian import LOG_ROOT_2PI
+from ..network import Network
 from .course import Course
-from .network import Network
 from .pieces import log_mass_within, quantile_within
 
 HOPELESS = -1e30

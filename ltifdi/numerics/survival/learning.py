@@ -6,10 +6,10 @@ from copy import deepcopy
 import numpy as np
 
 from ..hazard import LOG_UNDERFLOW
+from ..network import Network
 from .course import Course
 from .flocks import Flock, Guided
 from .lessons import examples, teach
-from .network import Network
 from .trails import Trails
 from .trials import Tried
 

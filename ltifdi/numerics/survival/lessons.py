@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..network import Network
 from .course import Course
 from .flocks import HOPELESS, LEVEL_UNIT, Bells, Flock
-from .network import Network
 
 # The share of steps that stray from the network's advice, that in the opening, and their weight.
 _STRAYING, _STRAYING_AT_FIRST, _STRAY_WEIGHT = 0.05, 0.4, 0.3

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..network import Network
 from .course import Course
 from .flocks import Flock
-from .network import Network
 from .particles import Problem, Swarm
 
 _RUNS, _TRAILS_PER_RUN = 8, 100

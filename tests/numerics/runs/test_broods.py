@@ -6,8 +6,9 @@ import pytest
 
 import ltifdi as fdi
 from ltifdi.numerics.logic import ALARM
-from ltifdi.numerics.runs import broods, episodes, swings
+from ltifdi.numerics.runs import episodes, swings
 from ltifdi.numerics.runs.pairs import Pairs
+from ltifdi.numerics.runs.weights import strata
 from tests.numerics.runs.problems import HOUR, assert_holds, parts, resonance, sampled
 from tests.oracles import hidden, unit_ar1
 
@@ -73,6 +74,6 @@ def test_only_a_counter_that_rises_by_more_than_it_falls_has_ties():
 
 
 def test_mirrored_strata_integrate_a_line_exactly():
-    parent, points = broods._strata(np.array([2, 0, 6]), np.array([0.1, 0.5, 0.83]))
+    parent, points = strata(np.array([2, 0, 6]), np.array([0.1, 0.5, 0.83]))
     assert np.bincount(parent, points) == pytest.approx([1, 0, 3])
     assert np.floor(6 * points[2:]).tolist() == [0, 1, 2, 3, 4, 5]

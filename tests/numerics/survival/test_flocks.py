@@ -7,11 +7,11 @@ import ltifdi as fdi
 from ltifdi.detection.solver import bind
 from ltifdi.numerics import chains
 from ltifdi.numerics.logic import Automaton, Ball, Box, ReflectedSum, SlidingCount
+from ltifdi.numerics.network import Network
 from ltifdi.numerics.survival.certainty import log_ceiling
 from ltifdi.numerics.survival.course import course_of
 from ltifdi.numerics.survival.flocks import Guided
 from ltifdi.numerics.survival.learning import learned
-from ltifdi.numerics.survival.network import Network
 from ltifdi.numerics.survival.paths import Paths
 from ltifdi.numerics.survival.rivals import unsteered
 from ltifdi.numerics.survival.trails import Scouts, trails_of

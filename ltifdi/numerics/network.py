@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Floats
+from .arrays import Floats
 
 _MOMENTUM, _MEMORY = 0.9, 0.99
 # Steps between two choices of the axes in which a layer descends.
