@@ -140,7 +140,8 @@ class Faces:
         possible = log_shares > -2000
         even = 0.5 if self.age < _SETTLED else 0.2
         chances = (1 - even) * np.exp(log_shares.clip(-700)) + even * possible / possible.sum(0)
-        faces = (chances.cumsum(axis=0) < rng.random(len(paths))).sum(axis=0) % len(chances)
+        points = lattice(len(paths), rng, np.sqrt(31) % 1)
+        faces = (chances.cumsum(axis=0) < points).sum(axis=0) % len(chances)
         chosen = faces, np.arange(len(paths))
         return faces, log_shares[chosen] - np.log(chances[chosen])
 

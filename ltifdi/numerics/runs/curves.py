@@ -16,8 +16,8 @@ _RELIABLE = 0.25
 # By Markov's inequality, an unbiased estimate is under 2,000 times the truth at 99.95 %.
 _MARKOV = 0.0005
 _LEAST_BATCHES = 24
-# The work limit stretches this far if that promises to reach the accuracy asked for.
-_OVERTIME = 15
+# No rival is tried to a steady sampler that needs less than this many times the work limit.
+_ACCEPTABLE = 7.5
 # Relative scatters of one batch: small enough to try no other sampler, and too large to judge by.
 _STEADY, _ERRATIC = 0.25, 0.6
 
@@ -34,6 +34,14 @@ class Effort:
     def negligible(self) -> float:
         """The relative size of an effect that may be cut off. The interval allows for it."""
         return min(self.rtol / 25, 2e-3)
+
+    @property
+    def overtime(self) -> int:
+        """How many times `work` may be spent, if that promises to reach `rtol`.
+
+        About the default tolerance is worth the longest wait.
+        """
+        return 25 if self.rtol >= 0.008 else 5
 
     def seed(self) -> np.random.SeedSequence:
         return self.seeds.spawn(1)[0]
@@ -71,7 +79,8 @@ class Sampler:
     One more entry counts the paths that ran to the end of the window. `caution` multiplies the
     sampling error, for weights with a tail that batches seldom show. `refined` builds a sampler
     that is likely to be better, which pays if this one needs more than `refining_work`.
-    `enlarged` returns the same sampler with batches up to so many times as large.
+    `enlarged` returns the same sampler with batches up to so many times as large, which spares
+    most of the `overhead` in their `work`.
     """
 
     window: Window
@@ -82,6 +91,7 @@ class Sampler:
     refined: Callable[[], "Sampler | None"] | None = None
     refining_work: float = np.inf
     enlarged: Callable[[float], "Sampler"] | None = None
+    overhead: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -133,18 +143,16 @@ def enough_batches(
     batch: Batch, work: float, shortfall: Callable[[Floats], float], effort: Effort
 ) -> Floats:
     """Draw batches of `work` each until their `shortfall` is at most 1 or the effort is spent."""
-    most = max(int(effort.work / work), 8)
+    usual = max(int(effort.work / work), 8)
+    most = max(int(effort.overtime * effort.work / work), usual)
 
     def excess(batches: Floats) -> float:
-        ratio = shortfall(batches)
-        within_reach = (ratio / few_batch_factor(len(batches))) ** 2 * len(
-            batches
-        ) < _OVERTIME * most
-        return ratio if within_reach else min(ratio, np.sqrt(0.95 * most / len(batches)))
+        ratio, count = shortfall(batches), len(batches)
+        # Few batches tell their variance only roughly, so they get the benefit of the doubt.
+        needed = (ratio / few_batch_factor(count)) ** 2 * (count - 1.5 * np.sqrt(count))
+        return ratio if needed < most else min(ratio, np.sqrt(0.95 * usual / count))
 
-    return replicate(
-        batch, effort.seed(), excess, most=_OVERTIME * most, least=min(_LEAST_BATCHES, most)
-    )
+    return replicate(batch, effort.seed(), excess, most=most, least=min(_LEAST_BATCHES, usual))
 
 
 def steady_rate(sampler: Sampler, last: int, effort: Effort) -> Bounded:
@@ -162,7 +170,7 @@ def quickest(
     for sampler in filter(None, (build() for build in candidates)):
         trials.append(trial := _Trial.of(sampler, last, effort).refined(last, effort))
         # A rival that looks quicker in a short trial may hide a heavy tail.
-        if trial.scatter < _STEADY and trial.work < _OVERTIME / 2 * effort.work:
+        if trial.scatter < _STEADY and trial.work < _ACCEPTABLE * effort.work:
             break
     # A sampler that overlooks some way of alarming can look precise, but its value is too low.
     floor = max((trial.log_floor for trial in trials), default=0.0) - 0.3
@@ -197,7 +205,8 @@ class _Trial(NamedTuple):
         if not values.mean() > 0:
             return _Trial(sampler, -np.inf, np.inf, np.inf)
         scatter = values.std(ddof=1) / values.mean()
-        work = sampler.work * (3.7 * sampler.caution * scatter / effort.rtol) ** 2
+        each = sampler.work - 0.8 * sampler.overhead
+        work = each * (3.7 * sampler.caution * scatter / effort.rtol) ** 2
         return _Trial(sampler, np.log(values.mean()) + sampler.log_scale, scatter, work)
 
     def refined(self, last: int, effort: Effort) -> "_Trial":
@@ -212,8 +221,11 @@ class _Trial(NamedTuple):
 
     def sized(self, effort: Effort) -> Sampler:
         """Return the sampler, with few and large batches if it has much to do."""
-        sampler, each = self.sampler, min(self.work / (2 * _LEAST_BATCHES), effort.work / 12)
-        return sampler.enlarged(each / sampler.work) if sampler.enlarged else sampler
+        sampler, each = self.sampler, self.work / (2 * _LEAST_BATCHES)
+        if self.work > effort.overtime * effort.work:
+            each = effort.work / 12
+        lean = sampler.work - sampler.overhead
+        return sampler.enlarged(each / lean) if sampler.enlarged else sampler
 
     @property
     def log_floor(self) -> float:

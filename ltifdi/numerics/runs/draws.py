@@ -11,7 +11,7 @@ from .weights import lattice
 _STEPS = np.sqrt([3, 7, 11, 13, 17, 19, 23, 29]) % 1
 
 
-def _even_normals(rows: int, count: int, rng: np.random.Generator) -> Floats:
+def even_normals(rows: int, count: int, rng: np.random.Generator) -> Floats:
     """Return columns that are each standard normal alone."""
     even = [ndtri(lattice(count, rng, step).clip(1e-16)) for step in _STEPS[:rows]]
     return np.vstack([*even, rng.standard_normal((rows - len(even), count))])
@@ -36,7 +36,7 @@ def drawn(
         some = branch == which
         paths, unit = parents[some], None
         if len(means) > 1:
-            unit = _even_normals(len(means), len(paths), rng) * signs[:, paths]
+            unit = even_normals(len(means), len(paths), rng) * signs[:, paths]
         own, log_weight = branches.draw(which, paths, level[some], rng, unit)
         innovations.append(own)
         log_weights.append(log_weight + np.zeros(own.shape[1]))

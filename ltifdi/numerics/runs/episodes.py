@@ -26,7 +26,7 @@ from .transients import STARTS, Schedule
 # The work of a start in a transient.
 _START_WORK = 400e3
 # The work still to do from which a steering is polished once, twice and three times.
-_POLISH_FROM = 30e9, 150e9, 400e9
+_POLISH_FROM = 30e9, 150e9, 1000e9
 _TRIAL_PARTICLES, _LARGEST = 2048, 8192
 # From this count or this patience on, several samplers are tried.
 _LONG_COUNT = 12
@@ -237,4 +237,4 @@ class _Episodes:
             size = int(max(min(factor * usual, fitting), usual))
             return Sampler(window, partial(draw, size), log_scale, size * each + fixed)
 
-        return replace(enlarged(1.0), enlarged=enlarged)
+        return replace(enlarged(1.0), enlarged=enlarged, overhead=fixed)

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..logic import WORD
 from .branches import EXCEEDS, Branches, Interval, split
+from .draws import even_normals
 from .endings import Ending
 from .forecasts import Forecast
 from .guides import WIDTHS, Levels
@@ -54,9 +55,11 @@ class Steering:
         """Draw about `sizes` children of particles that have had `age` samples."""
         forecast, situations = starts.forecasts[age], self.worth.situations
         branches = split(forecast, cloud.z, cloud.start, age)
+        shifted = False
         if isinstance(self.worth, Polished) and not isinstance(branches, Interval):
             situation = situations.index(cloud.pair, starts.left_of(cloud, age))
             branches.shifts = self.worth.shifts(forecast, cloud.z, cloud.start, situation, age)
+            shifted = branches.shifts is not None
         pairs = situations.pairs.table.T.take(cloud.pair, axis=1)
         onward = self.worth.base.take(situations.index(pairs, starts.left_of(cloud, age + 1)))
         points, order = np.empty((3, len(sizes))), _neighbourly(forecast, cloud, branches)
@@ -71,7 +74,9 @@ class Steering:
                 continue
             parent, uniform = strata(counts[branch], points[EXCEEDS[branch]])
             level, log_weight, bins = levels.draw_from(0, uniform)
-            innovations, log_drawn = branches.draw(branch, parent, level, rng)
+            # Mirrored draws cancel a slope. Once the shifts have removed that, lattices do better.
+            unit = even_normals(len(forecast.spread), len(parent), rng) if shifted else None
+            innovations, log_drawn = branches.draw(branch, parent, level, rng, unit)
             log_weight += log_each[branch].take(parent) + log_drawn
             pair = pairs[EXCEEDS[branch]].take(parent)
             parts.append((parent, innovations, pair, log_weight, bins + branch * len(WIDTHS)))
