@@ -17,6 +17,8 @@ from .paths import Simulator
 WORK_LIMIT = 70e9
 # The log probability of some 450 deviations.
 _BEYOND_REACH = -1e5
+# From this count on, a trial over the whole window costs little beside the steering of episodes.
+_DEAR_COUNT = 32
 
 
 def hazard(process: GaussianProcess, logic: Logic, steps: Ints, rtol: float, rng: Seed) -> Hazard:
@@ -57,6 +59,10 @@ def _sample(
     if log_bound > -1 and plain.alarms_in_the_end(simulator, memory, effort.generator()):
         return plain.log_hazards(simulator, steps, effort)
     if isinstance(logic, Counting):
+        # A long counter that rises about as often as it falls has episodes of thousands of samples.
+        dear = log_bound > -1 and earliest_alarm(logic) >= _DEAR_COUNT
+        if dear and plain.is_certain(simulator, int(steps[-1]), effort):
+            return plain.log_hazards(simulator, steps, effort)
         adds_up = tallies.applies(process, logic)
         logs = tallies.log_hazards(process, logic, steps, effort) if adds_up else None
         logs = logs or episodes.log_hazards(process, logic, steps, effort)

@@ -28,6 +28,12 @@ def alarms_in_the_end(simulator: Simulator, last: int, rng: np.random.Generator)
     return last > _PILOT_STEPS and bool(np.mean(simulator.first_alarms(32, last, rng) > 0) > 0.5)
 
 
+def is_certain(simulator: Simulator, last: int, effort: Effort) -> bool:
+    """Tell by a few long paths whether nearly all alarm well within the longest affordable one."""
+    half = _horizon(simulator, last, effort) // 2
+    return last > _PILOT_STEPS and bool(simulator.first_alarms(32, half, effort.generator()).all())
+
+
 def likely_width(simulator: Simulator, last: int, log_hazard: float, effort: Effort) -> float:
     """Return the relative half-width that all the work would reach, for a hazard of this size."""
     paths = effort.work / simulator.blocks.cost / (last + BLOCK)
@@ -39,9 +45,7 @@ def log_hazards(simulator: Simulator, steps: Ints, effort: Effort) -> Bounded:
 
     Past the longest affordable path, only the lower limit is known.
     """
-    cost = simulator.blocks.cost
-    affordable = effort.work / _LEAST_BATCHES / (cost * _PILOT_PATHS + BLOCK_WORK / BLOCK)
-    horizon = int(min(steps[-1], max(affordable / 2, BLOCK)))
+    cost, horizon = simulator.blocks.cost, _horizon(simulator, int(steps[-1]), effort)
     trial = simulator.first_alarms(_PILOT_PATHS, horizon, effort.generator())
     lengths = np.where(trial, trial, horizon)
     path_work = cost * (lengths.mean() + BLOCK)
@@ -68,6 +72,12 @@ def log_hazards(simulator: Simulator, steps: Ints, effort: Effort) -> Bounded:
         limits = _binomial(counts.sum(axis=0), paths * len(counts))
         logs = Bounded(*(log_hazard(np.log(limit)) for limit in limits))
     return _continued(logs, grid, steps)
+
+
+def _horizon(simulator: Simulator, last: int, effort: Effort) -> int:
+    """Return the length of the longest affordable path."""
+    sample_work = simulator.blocks.cost * _PILOT_PATHS + BLOCK_WORK / BLOCK
+    return int(min(last, max(effort.work / _LEAST_BATCHES / sample_work / 2, BLOCK)))
 
 
 def _continued(logs: Bounded, grid: Ints, steps: Ints) -> Bounded:

@@ -3,6 +3,7 @@
 import pytest
 
 import ltifdi as fdi
+from ltifdi.numerics.runs import episodes
 from tests.numerics.runs import magnitudes
 from tests.numerics.runs.problems import HOUR, assert_holds, chained, sampled, side_by_side
 from tests.oracles import unit_ar1
@@ -33,3 +34,13 @@ def test_long_run_of_the_chi_square_test_on_correlated_outputs():
     rule = fdi.Consecutive(fdi.ChiSquare(9.0), 20)
     assert truth < 1e-6
     assert_holds(sampled(side_by_side(0.6, 0.6, 0.6), rule, rtol=0.1), truth, 0.1)
+
+
+def test_long_counter_that_is_sure_to_trip_needs_no_episodes(monkeypatch):
+    monkeypatch.setattr(episodes, "log_hazards", lambda *_: pytest.fail("Episodes were steered."))
+    poles, limits, steps = [0.8, -0.45], [1.4, 0.9], [3000, HOUR]
+    truth = [magnitudes.either_of_two(poles, limits, 40, 1, last) for last in steps]
+    assert truth[0] < 0.7
+    _, lower, upper = sampled(side_by_side(*poles), fdi.UpDownCounter(limits, 40), steps)
+    assert lower[0] < truth[0] < upper[0]
+    assert 0.99 < lower[1] < truth[1]
