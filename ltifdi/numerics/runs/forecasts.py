@@ -12,7 +12,7 @@ from ..process import GaussianProcess
 
 # Margins are cut here, in deviations, so that a known sample needs no case of its own.
 FAR = 1e4
-_TINY = 1e-150
+TINY = 1e-150
 
 
 def own(array: Floats, starts: Ints) -> Floats:
@@ -76,7 +76,7 @@ class Forecast:
 
 def single_product(rows: Floats, z: Floats) -> Floats:
     """Return ``rows @ z`` in single precision, which is all that steering needs."""
-    unit = max(z.max(initial=0.0), -z.min(initial=0.0)) + _TINY
+    unit = max(z.max(initial=0.0), -z.min(initial=0.0)) + TINY
     narrow = np.multiply(z, 1 / unit, out=np.empty(z.shape, np.float32), casting="same_kind")
     flat = _single(rows * unit).reshape(int(np.prod(rows.shape[:-1])), len(z))
     return (flat @ narrow).reshape(*rows.shape[:-1], z.shape[1])
@@ -91,7 +91,7 @@ def _box_margins(
     box: Box, rows: Floats, offset: Floats, variances: Floats, z: Floats, starts: Ints
 ) -> Floats:
     """Return the margins by lag and output."""
-    deviations = np.sqrt(variances) + _TINY
+    deviations = np.sqrt(variances) + TINY
     widest = deviations.max(axis=2, keepdims=True)
     # A known sample has no deviation to measure by, and the rows must keep their proportions.
     reach = np.abs(rows).sum(axis=2, keepdims=True) * np.abs(z[:, :1]).max(initial=0.0)
@@ -118,7 +118,7 @@ def _ball_margins(
     """Return the margins by lag: of all outputs together and, if `apart`, of each alone."""
     variances = variances / ball.radius**2
     largest = variances.max(axis=1, keepdims=True)
-    gains = 1 / (np.sqrt(np.hstack([largest, variances]) if apart else largest) + _TINY)
+    gains = 1 / (np.sqrt(np.hstack([largest, variances]) if apart else largest) + TINY)
     means = single_product(rows / ball.radius, z)
     means += _single(offset / ball.radius)[:, None]
     room = np.empty((*gains.shape[:2], z.shape[1]), np.float32)

@@ -12,26 +12,29 @@ from .paths import BLOCK, BLOCK_WORK, Simulator
 _TAIL = 0.0005 / 2
 _PILOT_PATHS = 256
 _PILOT_STEPS = 4096
+_LONG_PATHS = 32
 _LEAST_BATCHES = 8
 
 
 def is_frequent(simulator: Simulator, last: int, rng: np.random.Generator) -> bool:
     """Tell by a short trial whether plain simulation is the quicker way."""
-    alarmed = np.mean(simulator.first_alarms(_PILOT_PATHS, min(last, _PILOT_STEPS), rng) > 0)
+    alarmed = _share_alarmed(simulator, _PILOT_PATHS, min(last, _PILOT_STEPS), rng)
     if last > _PILOT_STEPS:
-        return bool(alarmed > 0.8)
-    return bool(alarmed > 0.5 or alarmed > max(0.03, last / 1000))
+        return alarmed > 0.8
+    return alarmed > 0.5 or alarmed > max(0.03, last / 1000)
 
 
 def alarms_in_the_end(simulator: Simulator, last: int, rng: np.random.Generator) -> bool:
     """Tell by a few long paths whether alarms that `is_frequent` misses are likely all the same."""
-    return last > _PILOT_STEPS and bool(np.mean(simulator.first_alarms(32, last, rng) > 0) > 0.5)
+    return last > _PILOT_STEPS and _share_alarmed(simulator, _LONG_PATHS, last, rng) > 0.5
 
 
 def is_certain(simulator: Simulator, last: int, effort: Effort) -> bool:
     """Tell by a few long paths whether nearly all alarm well within the longest affordable one."""
+    if last <= _PILOT_STEPS:
+        return False
     half = _horizon(simulator, last, effort) // 2
-    return last > _PILOT_STEPS and bool(simulator.first_alarms(32, half, effort.generator()).all())
+    return _share_alarmed(simulator, _LONG_PATHS, half, effort.generator()) == 1
 
 
 def likely_width(simulator: Simulator, last: int, log_hazard: float, effort: Effort) -> float:
@@ -72,6 +75,10 @@ def log_hazards(simulator: Simulator, steps: Ints, effort: Effort) -> Bounded:
         limits = _binomial(counts.sum(axis=0), paths * len(counts))
         logs = Bounded(*(log_hazard(np.log(limit)) for limit in limits))
     return _continued(logs, grid, steps)
+
+
+def _share_alarmed(simulator: Simulator, paths: int, last: int, rng: np.random.Generator) -> float:
+    return float(np.mean(simulator.first_alarms(paths, last, rng) > 0))
 
 
 def _horizon(simulator: Simulator, last: int, effort: Effort) -> int:

@@ -5,10 +5,10 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from ...arrays import Floats, Ints
 from ...logic import Box
-from ..forecasts import FAR, own, times
+from ..forecasts import FAR, TINY, own, times
 from ..weights import first_least, lattice, log_sum
 from .lines import SETTLED, Draw, mirrored_normals, perpendicular, widened
-from .tails import TINY, between, face_margins, log_far_tail
+from .tails import between, face_margins, log_far_tail
 
 
 class Faces:

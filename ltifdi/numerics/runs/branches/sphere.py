@@ -28,8 +28,8 @@ class Sphere:
         self.mean = times(own(left.T, starts), mean / ball.radius)
         variances, squares = self.sizes**2, self.mean**2
         self.tilt = _saddlepoint(squares, variances)
-        self.precisions = 1 - self.tilt * variances
-        cumulant = np.sum(self.tilt * squares / self.precisions - np.log(self.precisions), axis=0)
+        precisions = 1 - self.tilt * variances
+        cumulant = np.sum(self.tilt * squares / precisions - np.log(precisions), axis=0)
         radial = np.sum((squares + variances) * variances, axis=0) / np.sum(
             squares + variances, axis=0
         )

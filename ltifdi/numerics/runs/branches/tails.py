@@ -6,10 +6,8 @@ from scipy.special import log_ndtr, ndtri_exp
 from ...arrays import Floats
 from ...gaussian import LOG_ROOT_2PI
 from ...logic import Box
-from ..forecasts import FAR
+from ..forecasts import FAR, TINY
 from ..weights import NOTHING
-
-TINY = 1e-150
 
 
 def face_margins(box: Box, mean: Floats, deviations: Floats) -> tuple[Floats, Floats]:
