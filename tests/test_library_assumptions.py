@@ -10,7 +10,7 @@ from slycot.exceptions import SlycotResultWarning
 
 import ltifdi as fdi
 from ltifdi.detection.response.interpolation import skeleton
-from ltifdi.numerics import realisation
+from ltifdi.numerics.gaussian import realisation
 from ltifdi.numerics.linear import lyapunov_factor
 
 NOISES = {"process_cov": 1.0, "sensor_cov": 1.0}

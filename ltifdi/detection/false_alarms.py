@@ -8,7 +8,7 @@ import numpy as np
 from .._checks import probability_value, warn_if_wide
 from .._display import Rows, Tabular, interval_text
 from ..numerics.hazard import Hazard, log_hazard
-from ..numerics.replicates import Seed
+from ..numerics.montecarlo.replicates import Seed
 from ..residuals.model import System, as_residual
 from ..rules.base import Detector, Rule
 from ..rules.limits import RuleLike, as_rule

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri_exp
 
-from ..numerics import chains, runs
+from ..numerics import markov, runs
+from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.hazard import log_alarm
 from ..numerics.logic import Automaton, Box, Counting, Logic, ReflectedSum, SlidingCount
-from ..numerics.process import GaussianProcess
 from ..rules.base import Detector
 from .solver import fault_free_hazard
 
@@ -36,8 +36,8 @@ def independence_estimate(detector: Detector, steps: int) -> tuple[float, float 
         white = GaussianProcess.white(np.ones((1, 1)), np.zeros(1))
         limit = np.maximum([-ndtri_exp(log_single)], -40.0)
         logic = replace(logic, region=Box(np.array([-np.inf]), limit))
-    if not chains.obstacle(white, logic):
-        hazard = chains.hazard(white, logic, np.array([steps]))
+    if not markov.obstacle(white, logic):
+        hazard = markov.hazard(white, logic, np.array([steps]))
     elif isinstance(logic, SlidingCount):
         hazard = runs.hazard(white, logic, np.array([steps]), _SAMPLED_RTOL, 0)
     else:

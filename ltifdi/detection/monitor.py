@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from .._checks import whole_number
 from .._display import Rows, Tabular
-from ..numerics.replicates import Seed
+from ..numerics.montecarlo.replicates import Seed
 from ..residuals.model import as_residual
 from ..rules.limits import as_rule
 from .false_alarms import FalseAlarm, false_alarm

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from .._checks import probability_value, warn_if_wide, whole_number
-from ..numerics import chains, crossings
+from ..numerics import crossings, markov
 from ..numerics.first_exit import log_first_exit
+from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.hazard import log_alarm, log_hazard
 from ..numerics.logic import Box
 from ..numerics.margins import Margins
-from ..numerics.process import GaussianProcess
-from ..numerics.replicates import Seed
+from ..numerics.montecarlo.replicates import Seed
 from ..residuals.model import System, as_residual
 from ..rules.base import require_one_output
 from ..rules.limits import RuleLike
@@ -83,8 +83,8 @@ def product_bound(
         return float(np.exp(log_alarm(log_hazard(log_single) + math.log(steps))))
     if order <= 3:
         return _by_quadrature(process, margins, order, steps)
-    if not chains.obstacle(process, detector.logic):
-        before, at = chains.hazard(process, detector.logic, np.array([order - 1, order])).log_value
+    if not markov.obstacle(process, detector.logic):
+        before, at = markov.hazard(process, detector.logic, np.array([order - 1, order])).log_value
         return float(np.exp(log_alarm(at + math.log1p((steps - order) * -math.expm1(before - at)))))
     return _by_sampling(process, box, order, steps, rtol, rng)
 

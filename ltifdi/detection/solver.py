@@ -1,10 +1,10 @@
 """Choosing and running the engine for a detector."""
 
-from ..numerics import bounds, chains, crossings, runs
+from ..numerics import bounds, crossings, markov, runs
 from ..numerics.arrays import Floats, Ints
 from ..numerics.hazard import Hazard
 from ..numerics.logic import Automaton, Box, Counting, Logic, SlidingCount
-from ..numerics.replicates import Seed
+from ..numerics.montecarlo.replicates import Seed
 from ..residuals.model import Residual
 from ..rules.base import Detector
 from ..rules.limits import RuleLike, as_rule
@@ -23,7 +23,7 @@ def uses_chain(detector: Detector, method: str, *, shift: Floats | None = None) 
         raise ValueError(f"method must be 'auto', 'markov' or 'sampling', not {method!r}.")
     if method == "sampling" and not detector.process.noiseless:
         return False
-    obstacle = chains.obstacle(
+    obstacle = markov.obstacle(
         detector.process,
         detector.logic,
         shift=shift,
@@ -51,7 +51,7 @@ def fault_free_hazard(
     """
     process, logic = detector.process, detector.logic
     if uses_chain(detector, method):
-        hazard = chains.hazard(process, logic, steps)
+        hazard = markov.hazard(process, logic, steps)
         # Sampling may beat a chain that ran out of work, or a scan whose alarms are frequent.
         tolerated = 1e-3 if isinstance(logic, SlidingCount) else 0.01
         if method == "markov" or hazard.alarm_width() <= max(rtol, tolerated):

@@ -10,7 +10,7 @@ from scipy.special import ndtri_exp
 from .._checks import probability_value, warn_if_wide, warn_inaccurate
 from ..numerics.hazard import Hazard, log_hazard
 from ..numerics.logic import Ball, Counting, SlidingCount
-from ..numerics.replicates import Seed, seed_sequence
+from ..numerics.montecarlo.replicates import Seed, seed_sequence
 from ..residuals.model import Residual, System, as_residual
 from ..rules.base import Detector, Rule
 from ..rules.limits import RuleLike, Threshold, as_rule

@@ -22,7 +22,7 @@ from .windows import warn_of_default_window
 if TYPE_CHECKING:
     from control import ControlPlot
 
-    from ..numerics.replicates import Seed
+    from ..numerics.montecarlo.replicates import Seed
 
 _VALUE, _UPPER = 0, 2  # along the first axis of a requirement's corners
 _NOISE = decimal.Decimal("1e-65")

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from control import ControlPlot
 
     from ..detection.monitor import Monitor
-    from ..numerics.replicates import Seed
+    from ..numerics.montecarlo.replicates import Seed
 
 NODE_LIMIT = 20_000_000
 FilePath = str | os.PathLike[str]

@@ -7,11 +7,11 @@ from scipy.special import logsumexp
 
 from .arrays import Floats, Ints
 from .first_exit import log_first_exit
-from .gaussian import log_outside
+from .gaussian.process import GaussianProcess
+from .gaussian.tails import log_outside
 from .hazard import log_alarm, log_hazard
 from .logic import Box
 from .margins import MAX_POINTS, Margins, settling, visibility
-from .process import GaussianProcess
 
 # Covers the round-off in a deviation, which a level z magnifies by z**2.
 _ROUND_OFF = 1e-11

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import ndtr, owens_t
 
 from .arrays import Floats
-from .gaussian import LOG_ROOT_2PI
+from .gaussian.tails import LOG_ROOT_2PI
 from .quadrature import integrate
 
 # Beyond this many deviations a conditional probability is 0 or 1 to double precision.

@@ -1,13 +1,14 @@
 """The one form in which every engine reports the time of the first alarm."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
-from .gaussian import log_complement
+from .gaussian.tails import log_complement
 
 # Below exp(-40), a probability and its hazard agree to the last bit.
 _TINY = -40.0
@@ -28,13 +29,16 @@ class Hazard:
     """The cumulative hazard ``H = -log P[no alarm so far]`` at some sample counts, in logs.
 
     ``log H`` holds both a tiny alarm probability and a tiny survival probability to full
-    relative accuracy, even where they underflow.
+    relative accuracy, even where they underflow. `error_terms` are the parts of the last
+    interval's half-width, relative to the probability that was asked for.
     """
 
     log_value: Floats
     log_lower: Floats
     log_upper: Floats
     method: str
+    estimator: str = "Markov chain"
+    error_terms: Mapping[str, float] = field(default_factory=dict)
 
     @classmethod
     def from_log_alarm(
@@ -56,7 +60,7 @@ class Hazard:
         """Keep the values and their limits between two bounds on ``log H``."""
         logs = self.log_value, self.log_lower, self.log_upper
         value, lower, upper = (np.minimum(np.maximum(x, log_least), log_most) for x in logs)
-        return Hazard(value, lower, upper, self.method)
+        return replace(self, log_value=value, log_lower=lower, log_upper=upper)
 
     def alarm_width(self) -> float:
         """Return the half-width of the last alarm probability's interval, relative to it."""

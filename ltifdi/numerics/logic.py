@@ -4,7 +4,9 @@ Samples have the outputs on their last axis. `step` advances many paths by one s
 returns their new states and which of them alarm; a path's state after its alarm is arbitrary.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +14,8 @@ from numpy.typing import NDArray
 from .arrays import Bools, Floats, Ints
 
 ALARM = -1
+# The symbols that index a table. Unless it is signed, ABOVE stands for any exceedance.
+INSIDE, ABOVE, BELOW = 0, 1, 2
 WORD = 64
 Words = NDArray[np.uint64]
 
@@ -37,14 +41,26 @@ class Ball:
         return np.sum(samples**2, axis=-1) > self.radius**2
 
 
-Region = Box | Ball
+@dataclass(frozen=True, eq=False)
+class Quorum:
+    """A sample exceeds when at least `votes` outputs, two or more, leave their limits."""
+
+    lower: Floats
+    upper: Floats
+    votes: int
+
+    def exceeds(self, samples: Floats) -> Bools:
+        return ((samples < self.lower) | (samples > self.upper)).sum(axis=-1) >= self.votes
+
+
+Region = Box | Ball | Quorum
 
 
 @dataclass(frozen=True, eq=False)
 class Automaton:
-    """A finite memory of exceedances: ``table[state, exceeds]`` is the next state or `ALARM`.
+    """A finite memory of exceedances: ``table[state, symbol]`` is the next state or `ALARM`.
 
-    State 0 is the start.
+    State 0 is the start. A table with a third column is signed, and needs a `Box` on one output.
     """
 
     region: Region
@@ -60,6 +76,11 @@ class Automaton:
         return self.table.tolist() == [[0, ALARM]]
 
     @property
+    def signed(self) -> bool:
+        """Whether the side of an exceedance matters."""
+        return self.table.shape[1] > BELOW
+
+    @property
     def needs_exceedance(self) -> bool:
         """Whether quiet samples alone never raise the alarm."""
         state, visited = 0, set()
@@ -71,8 +92,16 @@ class Automaton:
     def start(self, paths: int) -> Ints:
         return np.zeros(paths, dtype=self.table.dtype)
 
+    def symbols(self, samples: Floats) -> Ints:
+        """Return the column of the table that each sample selects."""
+        symbols = self.region.exceeds(samples).astype(np.intp)
+        if self.signed:
+            assert isinstance(self.region, Box)
+            symbols[samples[..., 0] < self.region.lower[0]] = BELOW
+        return symbols
+
     def step(self, states: Ints, samples: Floats) -> tuple[Ints, Bools]:
-        states = self.table[states, self.region.exceeds(samples).astype(np.intp)]
+        states = self.table[states, self.symbols(samples)]
         return states, states == ALARM
 
 
@@ -131,5 +160,16 @@ class ReflectedSum:
         return states, np.asarray((states > self.limit).any(axis=-1))
 
 
+@dataclass(frozen=True, eq=False)
+class Recursion:
+    """Any logic with real-valued memory, known only by its two functions.
+
+    `start` maps a number of paths to their memory, an array with one row a path.
+    """
+
+    start: Callable[[int], NDArray[Any]]
+    step: Callable[[NDArray[Any], Floats], tuple[NDArray[Any], Bools]]
+
+
 Counting = Automaton | SlidingCount
-Logic = Automaton | SlidingCount | ReflectedSum
+Logic = Automaton | SlidingCount | ReflectedSum | Recursion

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Floats
-from .gaussian import log_outside
+from .gaussian.process import GaussianProcess
+from .gaussian.tails import log_outside
 from .linear import lyapunov_factor
 from .logic import Box
-from .process import GaussianProcess
 
 # The most samples, times outputs, that are ever held one by one.
 MAX_POINTS = 2**21

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._checks import whole_number
 from ..detection import false_alarm, product_bound, threshold_for
 from ..detection.window import window_text
-from ..numerics.replicates import Seed
+from ..numerics.montecarlo.replicates import Seed
 from ..residuals.model import System, as_residual
 from ..residuals.validation import real_array
 from ..rules.limits import RuleLike, as_rule

@@ -12,7 +12,7 @@ from typing import Any, Self
 from .._checks import probability_value, warn_if_wide
 from .._display import Rows
 from ..detection.monitor import Monitor
-from ..numerics.replicates import Seed
+from ..numerics.montecarlo.replicates import Seed
 from .components import Component
 from .dependence import JointLaw, common_cause_modes, joint_modes
 from .exact.outcomes import value_of

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._checks import warn_if_wide
 from .._display import Rows
-from ..numerics.replicates import Seed
+from ..numerics.montecarlo.replicates import Seed
 from .components import Component
 from .exact.outcomes import value_of
 from .exact.terms import Terms, accurate_terms

@@ -11,7 +11,7 @@ from .._checks import probability_value
 from ..detection.faults import Fault
 from ..detection.monitor import Monitor
 from ..detection.window import HOUR, window_seconds, window_steps, window_text
-from ..numerics.replicates import Seed, seed_sequence
+from ..numerics.montecarlo.replicates import Seed, seed_sequence
 from .components import Component, check_unique, common_sample_time
 from .leaks import find_leaks
 from .modes import Mode, Modes, independent_modes

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._checks import whole_number
 from .._display import Rows, Tabular
-from ..numerics import realisation
 from ..numerics.arrays import Floats
+from ..numerics.gaussian import realisation
+from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.linear import Linear
-from ..numerics.process import GaussianProcess
 from . import validation
 from .sampling import sample_held, sample_noise
 from .validation import Signal

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.linear import Linear
 from ..numerics.logic import Logic
-from ..numerics.process import GaussianProcess
 
 
 @dataclass(frozen=True, eq=False)

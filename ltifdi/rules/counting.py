@@ -11,8 +11,8 @@ import numpy as np
 
 from .._checks import positive_number, whole_number
 from ..numerics.arrays import Ints
+from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.logic import ALARM, Automaton, Counting, Region, SlidingCount
-from ..numerics.process import GaussianProcess
 from .base import Detector, Rule
 from .limits import SampleTest, as_rule
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 from .._checks import positive_number, real_number
+from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.logic import ReflectedSum
-from ..numerics.process import GaussianProcess
 from .base import Detector, Rule, require_one_output
 
 _SIGNS = {"both": (1, -1), "upper": (1,), "lower": (-1,)}

@@ -8,9 +8,9 @@ import control as ct
 import numpy as np
 
 from .._checks import positive_number, whole_number
+from ..numerics.gaussian.process import GaussianProcess
+from ..numerics.gaussian.realisation import is_stable
 from ..numerics.linear import Linear
-from ..numerics.process import GaussianProcess
-from ..numerics.realisation import is_stable
 from ..residuals.validation import MAX_STATES, matrices
 from .base import Detector, Rule
 from .limits import as_rule

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._checks import positive_number, real_number
 from ..numerics.arrays import Floats
+from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.linear import Linear
 from ..numerics.logic import Automaton, Ball, Box
-from ..numerics.process import GaussianProcess
 from ..residuals.validation import covariance_factor, real_array
 from .base import Detector, Rule, require_one_output
 

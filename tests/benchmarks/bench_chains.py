@@ -7,9 +7,9 @@ import numpy as np
 from scipy.stats import norm
 
 import ltifdi as fdi
-from ltifdi.numerics import chains
+from ltifdi.numerics import markov
 from tests.benchmarks.harness import Row, measure
-from tests.numerics.chains.brute_force import bound, first_order, white
+from tests.numerics.markov.brute_force import bound, first_order, white
 
 HOUR, THRESHOLD = 360_000, 6.806502490740626
 
@@ -31,7 +31,7 @@ def dense_squaring(pole):
 
 
 def chain_row(case, residual, rule, steps=HOUR, shift=None, repeats=3):
-    call = partial(chains.hazard, *bound(residual, rule), np.atleast_1d(steps), shift=shift)
+    call = partial(markov.hazard, *bound(residual, rule), np.atleast_1d(steps), shift=shift)
     ours = measure(call, repeats)
     smaller = min(ours.value.alarm(), ours.value.survival(), key=lambda found: found.value[-1])
     value, lower, upper = (limit[-1] for limit in smaller)

@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 import ltifdi as fdi
 from ltifdi.detection.solver import bind
-from ltifdi.numerics.replicates import _cores
+from ltifdi.numerics.montecarlo.replicates import _cores
 from ltifdi.numerics.runs.paths import Simulator
 from tests.benchmarks.harness import Row, measure
 from tests.numerics.runs.problems import resonance

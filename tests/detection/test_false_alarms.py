@@ -194,7 +194,7 @@ def test_alarms_fall_with_threshold_and_count_and_rise_with_the_window(
 
 def test_same_call_gives_the_same_digits_on_any_number_of_cores(monkeypatch):
     first = fdi.false_alarm(OSCILLATING, 45.0)
-    monkeypatch.setattr("ltifdi.numerics.replicates._cores", lambda: 1)
+    monkeypatch.setattr("ltifdi.numerics.montecarlo.replicates._cores", lambda: 1)
     assert fdi.false_alarm(OSCILLATING, 45.0) == first
     assert fdi.false_alarm(OSCILLATING, 45.0, rng=1).probability != first.probability
 

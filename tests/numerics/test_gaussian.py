@@ -2,7 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 
-from ltifdi.numerics.gaussian import log_between, log_outside, quantile_between
+from ltifdi.numerics.gaussian.tails import log_between, log_outside, quantile_between
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from ltifdi.numerics.replicates import single_threaded_blas
+from ltifdi.numerics.montecarlo.replicates import single_threaded_blas
 
 
 def blas_threads():

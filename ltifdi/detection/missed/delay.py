@@ -8,7 +8,7 @@ import numpy as np
 from ..._checks import probability_value, warn_if_wide, whole_number
 from ..._display import Rows, Tabular, interval_text, plotter
 from ...numerics.arrays import Floats, Ints
-from ...numerics.replicates import Seed, seed_sequence
+from ...numerics.montecarlo.replicates import Seed, seed_sequence
 from ...residuals.model import System, as_residual
 from ...rules.limits import RuleLike
 from ..faults import Fault

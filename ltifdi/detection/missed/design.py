@@ -9,7 +9,7 @@ import numpy as np
 from ..._checks import inaccuracy_tolerated, probability_value, whole_number
 from ..._display import Rows, Tabular, interval_text, plotter
 from ...numerics.arrays import Floats, Ints
-from ...numerics.replicates import Seed, seed_sequence
+from ...numerics.montecarlo.replicates import Seed, seed_sequence
 from ...residuals.model import System, as_residual
 from ...rules.counting import Consecutive, UpDownCounter
 from ..faults import Fault

@@ -7,7 +7,7 @@ import numpy as np
 from ...numerics import survival
 from ...numerics.arrays import Floats
 from ...numerics.hazard import LOG_UNDERFLOW, Hazard
-from ...numerics.replicates import Seed, seed_sequence
+from ...numerics.montecarlo.replicates import Seed, seed_sequence
 from ...rules.base import Detector
 from ..solver import fault_free_hazard
 from ..window import MAX_STEPS

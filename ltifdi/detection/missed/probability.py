@@ -7,7 +7,7 @@ import numpy as np
 from ..._checks import probability_value, warn_if_wide, whole_number
 from ..._display import Rows, Tabular, interval_text
 from ...numerics.hazard import Hazard
-from ...numerics.replicates import Seed
+from ...numerics.montecarlo.replicates import Seed
 from ...residuals.model import System, as_residual
 from ...rules.limits import RuleLike
 from ..faults import Fault

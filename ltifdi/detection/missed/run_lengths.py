@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 
 from ..._checks import probability_value, warn_if_wide, whole_number
 from ..._display import Rows, Tabular, plotter
-from ...numerics import chains
+from ...numerics import markov
 from ...numerics.arrays import Floats, Ints
 from ...numerics.hazard import Bounded
 from ...numerics.linear import spectral_radius
-from ...numerics.replicates import Seed, seed_sequence
+from ...numerics.montecarlo.replicates import Seed, seed_sequence
 from ...residuals.model import Residual, System, as_residual
 from ...residuals.validation import real_array
 from ...rules.base import Detector
@@ -161,7 +161,7 @@ def run_length(
     counts = _spread_steps(float(mean.value)) if asked is None else asked
     grid = np.unique(np.maximum(counts, 1))
     if curve is None:
-        hazard = chains.hazard(detector.process, detector.logic, grid, shift=lasting)
+        hazard = markov.hazard(detector.process, detector.logic, grid, shift=lasting)
     elif asked is None or grid[-1] > min(_DIRECT, len(shift)):
         hazard = curve.at(grid)
     else:
@@ -182,7 +182,7 @@ def _chain_mean(
     """Return the chain's mean run length, or None if it does not apply or ran out of work."""
     if not uses_chain(detector, method, shift=held):
         return None
-    mean = chains.mean_run_length(detector.process, detector.logic, shift=held)
+    mean = markov.mean_run_length(detector.process, detector.logic, shift=held)
     return mean if mean.upper <= mean.lower * (1 + 2 * rtol) or method == "markov" else None
 
 

@@ -12,7 +12,7 @@ from ..._checks import probability_value, warn_if_wide, whole_number
 from ..._display import Rows, Tabular, interval_text
 from ...numerics.arrays import Floats
 from ...numerics.hazard import Hazard
-from ...numerics.replicates import Seed, seed_sequence
+from ...numerics.montecarlo.replicates import Seed, seed_sequence
 from ...residuals.model import System, as_residual
 from ...rules.base import Detector
 from ...rules.limits import RuleLike

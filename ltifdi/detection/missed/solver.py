@@ -8,7 +8,7 @@ from ...numerics import survival
 from ...numerics.arrays import Floats, Ints
 from ...numerics.hazard import Hazard
 from ...numerics.logic import ALARM, Automaton, SlidingCount
-from ...numerics.replicates import Seed
+from ...numerics.montecarlo.replicates import Seed
 from ...residuals.model import Residual
 from ...rules.base import Detector
 from ..faults import Fault, signature

@@ -9,11 +9,11 @@ from scipy.special import ive, ndtr
 from scipy.stats import ncx2
 
 from ...numerics.arrays import Floats, Ints
-from ...numerics.chains.regions import correlated_outputs, log_chances, region_obstacle
-from ...numerics.gaussian import log_between
+from ...numerics.gaussian.process import GaussianProcess
+from ...numerics.gaussian.tails import log_between
 from ...numerics.linear import free_response
 from ...numerics.logic import Ball, Region
-from ...numerics.process import GaussianProcess
+from ...numerics.markov.regions import correlated_outputs, log_chances, region_obstacle
 
 # A normal tail beyond this many deviations underflows.
 REACH = 39.0

@@ -16,7 +16,7 @@ from ..._display import Rows
 from ...numerics.arrays import Bools, Floats, Ints
 from ...numerics.linear import spectral_radius
 from ...numerics.logic import Automaton, Logic
-from ...numerics.replicates import Seed, seed_sequence
+from ...numerics.montecarlo.replicates import Seed, seed_sequence
 from ...residuals.model import System, as_residual
 from ...residuals.structures import NonlinearResidual
 from ...residuals.validation import matrices

@@ -16,8 +16,8 @@ import numpy as np
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
 from ..arrays import Bools, Floats, Ints
+from ..gaussian.process import GaussianProcess
 from ..margins import Margins
-from ..process import GaussianProcess
 from .paths import PathMaker
 
 # A limit this many deviations away is never reached, and still fits single precision.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..hazard import Hazard, log_alarm, log_hazard
-from ..replicates import Seed, half_width, replicate, seed_sequence, single_threaded_blas
+from ..montecarlo.replicates import Seed, half_width, replicate, seed_sequence, single_threaded_blas
 from .terms import Estimator, Level
 
 # In path points, about a minute on one core.

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import log_ndtr, ndtr, softmax
 
 from ..arrays import Floats
+from ..gaussian.process import GaussianProcess
 from ..linear import free_response
 from ..margins import MAX_POINTS, Margins
-from ..process import GaussianProcess
 
 # Odd, so that a coarse grid keeps both signs of an alternating process.
 REFINEMENT = 3

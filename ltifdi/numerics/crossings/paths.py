@@ -7,9 +7,9 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats, Ints
-from ..gaussian import quick_normals
+from ..gaussian.process import GaussianProcess
+from ..gaussian.tails import quick_normals
 from ..linear import compressed
-from ..process import GaussianProcess
 
 # An overlapping draw is at most this many windows long.
 _LONGEST = 2**12

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..gaussian import quick_normals
+from ..gaussian.process import GaussianProcess
+from ..gaussian.tails import quick_normals
 from ..logic import Box
-from ..process import GaussianProcess
 from .paths import block_of
 from .terms import Estimator, Level
 

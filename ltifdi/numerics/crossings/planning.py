@@ -5,11 +5,11 @@ from scipy.special import logsumexp
 
 from ..arrays import Floats, Ints
 from ..bounds import log_guaranteed
+from ..gaussian.process import GaussianProcess
 from ..hazard import Hazard, log_hazard
 from ..logic import Box
 from ..margins import MAX_POINTS, Margins, settling
-from ..process import GaussianProcess
-from ..replicates import Seed, seed_sequence
+from ..montecarlo.replicates import Seed, seed_sequence
 from . import terms
 from .estimate import Plan, Tail, estimate
 from .memory import Coarseness, coarseness, memory

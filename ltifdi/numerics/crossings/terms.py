@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..gaussian.process import GaussianProcess
 from ..margins import Margins
-from ..process import GaussianProcess
 from .anchors import AnchoredPaths, Draw, Grid
 from .memory import REFINEMENT, Coarseness
 

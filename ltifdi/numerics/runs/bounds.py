@@ -5,8 +5,8 @@ from scipy.special import log_ndtr, logsumexp
 
 from ..arrays import Floats
 from ..distances import earliest_alarm
+from ..gaussian.process import GaussianProcess
 from ..logic import Counting, Logic, ReflectedSum
-from ..process import GaussianProcess
 from .counts import log_count_bound
 from .eras import Eras, eras_of
 from .totals import stretch_variances

@@ -9,9 +9,9 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.special import logsumexp, xlogy
 
 from ..arrays import Floats, Ints
+from ..gaussian.process import GaussianProcess
 from ..linear import lyapunov_factor
 from ..logic import ALARM, Counting, SlidingCount
-from ..process import GaussianProcess
 from .eras import Eras, log_exceedance
 from .pairs import Orbit
 

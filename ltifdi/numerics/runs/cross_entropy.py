@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ..arrays import Floats, Ints
-from ..process import GaussianProcess
+from ..gaussian.process import GaussianProcess
 from .mixtures import Mixture, Modes, Shapes
 from .paths import CountScanner
 from .weights import log_sum

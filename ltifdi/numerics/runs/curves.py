@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Floats, Ints
 from ..hazard import Bounded, log_alarm, log_hazard, relative_width
-from ..replicates import Batch, few_batch_factor, half_width, replicate
+from ..montecarlo.replicates import Batch, few_batch_factor, half_width, replicate
 
 # An estimate whose half-width is a larger share of it rests on too few paths for a t interval.
 _RELIABLE = 0.25

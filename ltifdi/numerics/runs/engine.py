@@ -4,10 +4,10 @@ import numpy as np
 
 from ..arrays import Ints
 from ..distances import earliest_alarm
+from ..gaussian.process import GaussianProcess
 from ..hazard import Bounded, Hazard, log_hazard
 from ..logic import Counting, Logic
-from ..process import GaussianProcess
-from ..replicates import Seed, seed_sequence, single_threaded_blas
+from ..montecarlo.replicates import Seed, seed_sequence, single_threaded_blas
 from . import episodes, plain, sums, tallies
 from .bounds import log_guaranteed
 from .curves import Effort, alarm_width

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..gaussian.process import GaussianProcess
 from ..hazard import Bounded
 from ..logic import Counting, SlidingCount
-from ..process import GaussianProcess
 from . import broods, learning, memory, swings, training
 from .aftermath import Aftermath
 from .curves import Curve, Effort, Sampler, Window, estimate, quickest, steady_rate

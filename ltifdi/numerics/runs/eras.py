@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import chdtrc, logsumexp
 
 from ..arrays import Floats
-from ..gaussian import log_outside
+from ..gaussian.process import GaussianProcess
+from ..gaussian.tails import log_outside
 from ..linear import free_response, lyapunov_factor
 from ..logic import Box, Region
-from ..process import GaussianProcess
 
 _LONGEST_TRANSIENT = 2**16
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..gaussian.process import GaussianProcess
 from ..linear import power_rows
 from ..logic import Ball, Box, Region
-from ..process import GaussianProcess
 
 # Margins are cut here, in deviations, so that a known sample needs no case of its own.
 FAR = 1e4

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..replicates import half_width
+from ..montecarlo.replicates import half_width
 from .curves import batch_error
 from .series import product, quotient, sum_of_powers
 

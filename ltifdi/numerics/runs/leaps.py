@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..arrays import Floats, Ints
+from ..gaussian.process import GaussianProcess
 from ..linear import lyapunov_factor
 from ..logic import Region
-from ..process import GaussianProcess
 from .forecasts import Forecast, Forecasts, Lookahead
 
 # Powers of the state matrix are products of one of these many and a multiple of as many.

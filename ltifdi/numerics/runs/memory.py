@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from ..arrays import Floats
+from ..gaussian.process import GaussianProcess
 from ..logic import Region
-from ..process import GaussianProcess
 from .branches import split
 from .curves import Window
 from .forecasts import Forecasts, Lookahead

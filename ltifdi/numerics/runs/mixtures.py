@@ -14,7 +14,7 @@ from scipy.linalg import eigh, toeplitz
 from scipy.signal import fftconvolve
 
 from ..arrays import Floats, Ints
-from ..process import GaussianProcess
+from ..gaussian.process import GaussianProcess
 from .weights import systematic
 
 _MOST_MODES = 160

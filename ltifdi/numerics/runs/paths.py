@@ -8,9 +8,9 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..gaussian.process import GaussianProcess
 from ..linear import power_rows, triangular
 from ..logic import ALARM, Automaton, Box, Counting, Logic, ReflectedSum, Region, SlidingCount
-from ..process import GaussianProcess
 
 BLOCK = 32
 # The work of a block, however few its paths. Units of work are about a nanosecond.

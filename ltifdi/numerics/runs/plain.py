@@ -5,7 +5,7 @@ from scipy.special import betaincinv
 
 from ..arrays import Floats, Ints
 from ..hazard import Bounded, log_hazard
-from ..replicates import replicate
+from ..montecarlo.replicates import replicate
 from .curves import Effort, extended
 from .paths import BLOCK, BLOCK_WORK, Simulator
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Ints
+from ..gaussian.process import GaussianProcess
 from ..linear import lyapunov_factor
 from ..logic import Region
-from ..process import GaussianProcess
 from . import memory, swells
 from .branching import Branching
 from .bursts import Bursts

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..arrays import Floats, Ints
-from ..gaussian import quick_normals
+from ..gaussian.tails import quick_normals
 from .bursts import OPENING, Bursts
 from .coarse import Places
 from .ledger import Counted, Generation

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..arrays import Floats, Ints
+from ..gaussian.process import GaussianProcess
 from ..hazard import Bounded
 from ..logic import ReflectedSum
-from ..process import GaussianProcess
 from . import memory, plain
 from .curves import Effort, Sampler, Window, estimate, steady_rate
 from .paths import BLOCK, BLOCK_WORK, Blocks, Simulator

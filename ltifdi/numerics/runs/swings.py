@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..gaussian.process import GaussianProcess
 from ..logic import Counting
-from ..process import GaussianProcess
 from . import memory
 from .cross_entropy import find_shapes
 from .curves import Effort, Sampler

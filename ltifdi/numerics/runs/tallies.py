@@ -6,9 +6,9 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..distances import earliest_alarm
+from ..gaussian.process import GaussianProcess
 from ..hazard import Bounded, log_hazard
 from ..logic import Automaton, Counting
-from ..process import GaussianProcess
 from .curves import Effort, enough_batches, log_limits
 from .rehearsals import quickest
 

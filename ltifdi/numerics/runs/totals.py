@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats, Ints
+from ..gaussian.process import GaussianProcess
 from ..linear import lyapunov_factor, power_rows
-from ..process import GaussianProcess
 
 _LARGEST_TABLE = 12_000_000
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..arrays import Floats, Ints
+from ..gaussian.process import GaussianProcess
 from ..hazard import Bounded
 from ..logic import Box, Region
-from ..process import GaussianProcess
 from .forecasts import Forecasts, Lookahead
 from .pairs import Pairs
 from .particles import Cloud, Starts

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr
 
 from ..arrays import Bools, Floats, Ints
-from ..gaussian import LOG_ROOT_2PI, log_complement
+from ..gaussian.tails import LOG_ROOT_2PI, log_complement
 from ..logic import Ball, Box, Region
 
 # Beyond this many deviations, the variance of a tail is lost to rounding.

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..arrays import Floats
+from ..gaussian.process import GaussianProcess
 from ..logic import ALARM, Ball, Counting, Logic, ReflectedSum, SlidingCount
-from ..process import GaussianProcess
 from .onset import LONGEST_LEAD
 
 ALARMS_EARLY = "The rule is certain to alarm before the onset. Use an earlier onset."

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..distances import earliest_alarm
+from ..gaussian.process import GaussianProcess
 from ..hazard import LOG_UNDERFLOW, Bounded, Hazard
 from ..logic import Logic, ReflectedSum
-from ..process import GaussianProcess
-from ..replicates import Seed, seed_sequence, single_threaded_blas
+from ..montecarlo.replicates import Seed, seed_sequence, single_threaded_blas
 from .certainty import ALARMS_EARLY, never_alarms, open_samples
 from .early import log_alarms
 from .estimate import WORK_LIMIT, estimate, log_ratio

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..hazard import Bounded
-from ..replicates import half_width, replicate
+from ..montecarlo.replicates import half_width, replicate
 from .trials import Sampler
 
 # In units of one sample of one particle of a first-order residual under a plain threshold.

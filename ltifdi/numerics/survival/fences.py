@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from ..arrays import Floats, Ints
-from ..gaussian import LOG_ROOT_2PI
+from ..gaussian.tails import LOG_ROOT_2PI
 from .beliefs import Belief, apply, outer, roots
 
 PER_MESSAGE = 6

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..gaussian import LOG_ROOT_2PI
+from ..gaussian.tails import LOG_ROOT_2PI
 from ..network import Network
 from .course import Course
 from .pieces import log_mass_within, quantile_within

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..distances import earliest_alarm
+from ..gaussian.process import GaussianProcess
 from ..logic import ALARM, Automaton, Logic, ReflectedSum, SlidingCount
-from ..process import GaussianProcess
 from .early import log_union
 from .lookahead import Lookahead, fit_lookahead, flat_lookahead
 from .paths import Paths

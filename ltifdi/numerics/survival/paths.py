@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import innovations
 from ..arrays import Floats, Ints
+from ..gaussian import innovations
+from ..gaussian.process import GaussianProcess
 from ..linear import compressed
 from ..logic import Logic, ReflectedSum
-from ..process import GaussianProcess
 
 # Extra variance in the small model, which keeps all its covariances invertible.
 JITTER = 1e-9

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Floats, Ints
-from ..gaussian import log_between, quantile_between
+from ..gaussian.tails import log_between, quantile_between
 from ..logic import Ball, Box, ReflectedSum, Region
 
 # Stands for infinitely many deviations.

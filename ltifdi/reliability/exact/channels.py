@@ -16,10 +16,10 @@ from ...detection.missed.solver import deadline_hazard, faulty_hazard
 from ...detection.monitor import Monitor
 from ...detection.solver import bind, fault_free_hazard, plain_box
 from ...numerics.arrays import Floats, Ints
-from ...numerics.gaussian import log_between, log_outside
+from ...numerics.gaussian.process import GaussianProcess
+from ...numerics.gaussian.tails import log_between, log_outside
 from ...numerics.hazard import Hazard
-from ...numerics.process import GaussianProcess
-from ...numerics.replicates import Seed
+from ...numerics.montecarlo.replicates import Seed
 from ...residuals.model import Residual
 from ...rules.base import Detector
 from ...rules.limits import Limits, Threshold

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...numerics.arrays import Floats
-from ...numerics.process import GaussianProcess
+from ...numerics.gaussian.process import GaussianProcess
 
 _SETTLED = 1e-9
 _POINTS_PER_PERIOD = 12

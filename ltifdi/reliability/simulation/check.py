@@ -7,7 +7,7 @@ from scipy.stats import binomtest
 
 from ..._checks import probability_value, warn_if_wide, whole_number
 from ..._display import Rows, Tabular, interval_text
-from ...numerics.replicates import Seed, seed_sequence, single_threaded_blas
+from ...numerics.montecarlo.replicates import Seed, seed_sequence, single_threaded_blas
 from ..results import Reliability, system_of
 from .hardware import simulate_hardware
 from .missions import Missions

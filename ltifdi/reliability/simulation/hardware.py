@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...numerics.arrays import Floats
-from ...numerics.replicates import half_width
+from ...numerics.montecarlo.replicates import half_width
 from ..modes import sum_of_others, window_hazards
 from ..system import System
 

@@ -14,7 +14,7 @@ from ...detection.solver import bind, fault_free_hazard
 from ...detection.window import window_steps
 from ...numerics.arrays import Floats
 from ...numerics.logic import Automaton, Counting
-from ...numerics.replicates import Seed, seed_sequence
+from ...numerics.montecarlo.replicates import Seed, seed_sequence
 from ..components import own_fault
 from ..exact.channels import Channel, WhiteChannel, open_channel, sweeps_at_once
 from .curves import arrays_frame, positive_values, warn_of_widest

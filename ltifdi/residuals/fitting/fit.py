@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import whole_number
 from ..._display import Rows, Tabular
-from ...numerics.replicates import single_threaded_blas
+from ...numerics.montecarlo.replicates import single_threaded_blas
 from ..autoregressive import arma
 from ..model import Residual
 from .check import FitCheck, check_fit, sample_of

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...numerics.arrays import Bools, Floats
-from ...numerics.realisation import EPS
+from ...numerics.gaussian.realisation import EPS
 
 # Not a power of two, whose round-off would repeat from one rung to the next.
 RATIO = 1.9

@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 
 from ltifdi.detection.solver import bind
-from ltifdi.numerics import chains, runs
+from ltifdi.numerics import markov, runs
 from ltifdi.residuals.model import as_residual
 from ltifdi.rules.counting import CountingRule
 from tests.oracles import unit_ar1
@@ -25,7 +25,7 @@ def sampled(sys, rule, steps=HOUR, rtol=0.05, rng=0):
 
 
 def chained(sys, rule, steps=HOUR):
-    return chains.hazard(*parts(sys, rule), np.atleast_1d(steps)).alarm().value
+    return markov.hazard(*parts(sys, rule), np.atleast_1d(steps)).alarm().value
 
 
 def assert_holds(estimate, truth, rtol=0.05):

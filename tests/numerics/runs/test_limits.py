@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import ltifdi as fdi
-from ltifdi.numerics import replicates
+from ltifdi.numerics.montecarlo import replicates
 from ltifdi.numerics.runs import curves, engine
 from tests.numerics.runs.problems import HOUR, assert_holds, chained, resonance, sampled
 from tests.oracles import hidden, unit_ar1

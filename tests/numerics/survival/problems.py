@@ -5,7 +5,7 @@ import numpy as np
 
 import ltifdi as fdi
 from ltifdi.detection.solver import bind
-from ltifdi.numerics import chains, survival
+from ltifdi.numerics import markov, survival
 from tests.oracles import hidden, unit_ar1
 
 
@@ -44,10 +44,10 @@ def random_problem(seed):
         if pole and rng.random() < 0.25:
             sys = disguised = ct.ss(sys.A, [[0.8 * sys.B[0, 0], 0]], 1, [[0, 0.6]], dt=sys.dt)
         detector, shift = bind(fdi.Residual(sys, bias=bias), rule), random_shift(rng, rule.level)
-        if chains.obstacle(detector.process, detector.logic):
+        if markov.obstacle(detector.process, detector.logic):
             continue
         steps = np.arange(1, len(shift) + 1)
-        truth = chains.hazard(detector.process, detector.logic, steps, shift=shift, onset=onset)
+        truth = markov.hazard(detector.process, detector.logic, steps, shift=shift, onset=onset)
         if truth.survival().value[-1] > 1e-35:
             return fdi.Residual(disguised, bias=bias)._process, detector.logic, shift, onset, truth
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 import ltifdi as fdi
 from ltifdi.detection.solver import bind
-from ltifdi.numerics import chains, survival
+from ltifdi.numerics import markov, survival
 from ltifdi.numerics.survival import curve
 from tests.numerics.survival.problems import covers, random_problem
 from tests.oracles import hidden, unit_ar1
@@ -20,7 +20,7 @@ def sampled(sys, rule, shift, onset=1, rtol=0.03, engine=survival.final_hazard):
 def exact(sys, rule, shift, onset=1):
     detector, steps = bind(fdi.Residual(sys), rule), np.arange(1, len(shift) + 1)
     shift = np.reshape(shift, (-1, 1)).astype(float)
-    return chains.hazard(detector.process, detector.logic, steps, shift=shift, onset=onset)
+    return markov.hazard(detector.process, detector.logic, steps, shift=shift, onset=onset)
 
 
 def assert_holds(hazard, log_truth, rtol=0.03):
@@ -115,7 +115,7 @@ def test_random_constant_has_a_closed_form():
 def test_known_start_is_as_easy_as_a_random_one():
     residual = fdi.Residual(unit_ar1(0.8), initial_cov=0, initial_mean=-3.0)
     detector, shift = bind(residual, 4), np.full((15, 1), 7.0)
-    truth = chains.hazard(detector.process, detector.logic, np.array([15]), shift=shift)
+    truth = markov.hazard(detector.process, detector.logic, np.array([15]), shift=shift)
     assert_holds(sampled(residual, 4, shift), log_miss(truth))
 
 

@@ -5,7 +5,7 @@ from scipy import stats
 
 import ltifdi as fdi
 from ltifdi.detection.solver import bind
-from ltifdi.numerics import chains
+from ltifdi.numerics import markov
 from ltifdi.numerics.logic import Automaton, Ball, Box, ReflectedSum, SlidingCount
 from ltifdi.numerics.network import Network
 from ltifdi.numerics.survival.certainty import log_ceiling
@@ -85,7 +85,7 @@ def test_scouts_show_the_half_that_a_one_sided_network_slights():
 def test_learned_steering_of_a_cusum_matches_the_chain():
     detector = bind(fdi.Residual(unit_ar1(0.0)), fdi.Cusum(4, 0.5, "both"))
     shift = np.repeat([[2.5], [-2.5]], 10, axis=0)
-    truth = chains.hazard(detector.process, detector.logic, [20], shift=shift).log_survival().value
+    truth = markov.hazard(detector.process, detector.logic, [20], shift=shift).log_survival().value
     course = course_of(Paths.of(detector.process, shift), detector.logic)
     best = learned(course, 0.1, np.random.SeedSequence(0), 1e8)
     assert truth < -15

@@ -6,7 +6,7 @@ from scipy.stats import binom, norm
 
 import ltifdi as fdi
 from ltifdi.detection.solver import bind
-from ltifdi.numerics import chains, survival
+from ltifdi.numerics import markov, survival
 from ltifdi.numerics.logic import SlidingCount
 from tests.oracles import simulate_outputs, unit_ar1
 
@@ -23,7 +23,7 @@ from tests.oracles import simulate_outputs, unit_ar1
 def test_rare_miss_without_a_table_matches_the_chain_on_the_table(pole, profile, onset):
     detector = bind(fdi.Residual(unit_ar1(pole)), fdi.MOutOfN(2.5, 5, 10))
     shift = profile[:, None]
-    truth = chains.hazard(detector.process, detector.logic, [len(shift)], shift=shift, onset=onset)
+    truth = markov.hazard(detector.process, detector.logic, [len(shift)], shift=shift, onset=onset)
     sliding = replace(detector, logic=SlidingCount(detector.logic.region, 5, 10))
     sampled = survival.final_hazard(sliding.process, sliding.logic, shift, onset, 0.03, 0)
     _, lower, upper = sampled.survival()

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from ...arrays import Floats
-from ...gaussian import LOG_ROOT_2PI
+from ...gaussian.tails import LOG_ROOT_2PI
 from ...logic import Box
 from ..forecasts import FAR, TINY
 from ..weights import NOTHING

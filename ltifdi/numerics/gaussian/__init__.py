@@ -1,0 +1,1 @@
+"""The Gaussian process, its realisation and innovations, and normal tails."""
