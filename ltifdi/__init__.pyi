@@ -3,6 +3,7 @@
 from . import airdata
 from ._checks import AccuracyWarning
 from .detection import FalseAlarm, Fault, Monitor, false_alarm, product_bound, threshold_for
+from .detection.flight import Mission, Phase, noise_margin
 from .detection.missed import (
     CounterDesign,
     DelayResponse,
@@ -15,6 +16,8 @@ from .detection.missed import (
     run_length,
     smallest_fault,
 )
+from .detection.oscillations import OscillationResponse, oscillation_response
+from .detection.replays import Replay, replay
 from .detection.response import (
     DetectionResponse,
     MarkovFault,
@@ -68,33 +71,40 @@ from .reliability import (
     structure_function,
     threshold_sweep,
 )
+from .reliability.bank import ResidualBank, design_bank
+from .reliability.triplex import TriplexReliability, triplex_reliability
 from .residuals import Residual, ar1, ar2, arma
 from .residuals.fitting import FitCheck, FitResult, Log, check_fit, fit_residual
 from .residuals.structures import (
     NonlinearResidual,
     analytical_redundancy,
-    kalman_residual,
     linearize,
     physical_redundancy,
     washout,
 )
+from .residuals.varying import VaryingNoise
 from .rules import (
     ChiSquare,
     Consecutive,
     CountingRule,
     Cusum,
     Ewma,
+    ExcessIntegral,
     FilterRule,
     Limits,
     MOutOfN,
     MovingAverage,
+    OscillationCounter,
     Rule,
+    SampleRule,
     Threshold,
     UpDownCounter,
+    Vote,
 )
 from .study import (
     StudyResult,
     SweepResult,
+    log_signals,
     read_log,
     read_model,
     read_results,
@@ -102,6 +112,7 @@ from .study import (
     sweep,
     worst_case,
 )
+from .synthesis import Plant, ResidualGenerator, design_residual, fault_signatures, kalman_residual
 
 __version__: str
 
@@ -121,6 +132,7 @@ __all__ = [
     "DuplexReliability",
     "Event",
     "Ewma",
+    "ExcessIntegral",
     "Exponential",
     "FalseAlarm",
     "Fault",
@@ -138,16 +150,25 @@ __all__ = [
     "MOutOfN",
     "MarkovFault",
     "MissedDetection",
+    "Mission",
     "Monitor",
     "MovingAverage",
     "NodeLimitError",
     "NonlinearResidual",
+    "OscillationCounter",
+    "OscillationResponse",
+    "Phase",
+    "Plant",
     "RandomFault",
+    "Replay",
     "Requirement",
     "Residual",
+    "ResidualBank",
+    "ResidualGenerator",
     "RocCurve",
     "Rule",
     "RunLength",
+    "SampleRule",
     "SimulatedReliability",
     "Simulation",
     "SingleFrameMetrics",
@@ -159,7 +180,10 @@ __all__ = [
     "ThresholdChoice",
     "ThresholdOptimum",
     "ThresholdSweep",
+    "TriplexReliability",
     "UpDownCounter",
+    "VaryingNoise",
+    "Vote",
     "Weibull",
     "airdata",
     "analytical_redundancy",
@@ -173,12 +197,15 @@ __all__ = [
     "compare_architectures",
     "delay_plot",
     "delay_response",
+    "design_bank",
     "design_counter",
+    "design_residual",
     "detection_response",
     "detection_response_plot",
     "duplex_reliability",
     "false_alarm",
     "false_alarm_plot",
+    "fault_signatures",
     "fault_size_sweep",
     "fault_tree_plot",
     "fit_plot",
@@ -187,8 +214,11 @@ __all__ = [
     "k_out_of_n",
     "kalman_residual",
     "linearize",
+    "log_signals",
     "missed_detection",
+    "noise_margin",
     "optimal_threshold",
+    "oscillation_response",
     "parallel",
     "physical_redundancy",
     "pitot_static_plot",
@@ -196,6 +226,7 @@ __all__ = [
     "read_log",
     "read_model",
     "read_results",
+    "replay",
     "requirement_plot",
     "roc_curve",
     "run_length",
@@ -210,6 +241,7 @@ __all__ = [
     "threshold_choice_plot",
     "threshold_for",
     "threshold_sweep",
+    "triplex_reliability",
     "washout",
     "worst_case",
 ]
