@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._checks import positive_number, real_number, whole_number
 from ..numerics.arrays import Floats
@@ -76,6 +77,49 @@ class Fault:
     def ramp(cls, input: Signal | None, slope: float, lifetime: Lifetime | None = None) -> Self:
         """Return a drift of `slope` per second, whose first sample is ``slope * dt``."""
         return cls(input, _Ramp(real_number("slope", slope)), lifetime)
+
+    @classmethod
+    def stuck(
+        cls,
+        input: Signal | None,
+        rate: float | None = None,
+        lifetime: Lifetime | None = None,
+        *,
+        history: ArrayLike | None = None,
+    ) -> Self:
+        """Return the error of a sensor that holds its reading while the true value moves on.
+
+        The sensor's noise stays in the residual, although a frozen sensor has none.
+
+        Parameters
+        ----------
+        input, lifetime
+            As for `Fault`.
+        rate : float, optional
+            The true value's steady change per second. The error is a ramp of slope ``-rate``.
+        history : array, optional
+            The true value's samples instead, from the one that is held. It then stays at the last.
+
+        Examples
+        --------
+        >>> import ltifdi as fdi
+        >>> fdi.Fault.stuck("static", rate=-4.0).samples(3, dt=0.5)
+        array([2., 4., 6.])
+        >>> fdi.Fault.stuck("altitude", history=[200.0, 201.0, 203.0]).samples(3)
+        array([-1., -3., -3.])
+        """
+        if (rate is None) == (history is None):
+            raise ValueError(
+                "A stuck sensor needs either the rate or the history of the true value."
+            )
+        if history is None:
+            return cls.ramp(input, -real_number("rate", rate), lifetime)
+        values = real_array("history", history)
+        if values.ndim != 1 or len(values) < 2:
+            raise ValueError(
+                f"history must be a list of two or more samples, but has shape {values.shape}."
+            )
+        return cls(input, values[0] - values[1:], lifetime)
 
     @classmethod
     def sinusoid(

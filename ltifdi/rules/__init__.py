@@ -1,10 +1,11 @@
 """Decision rules. Each states its logic once; exact chains and simulation both use that."""
 
 from .base import Rule
-from .counting import Consecutive, CountingRule, MOutOfN, UpDownCounter
+from .counting import Consecutive, CountingRule, MOutOfN, OscillationCounter, UpDownCounter
 from .cusum import Cusum
 from .filters import Ewma, FilterRule, MovingAverage
-from .limits import ChiSquare, Limits, Threshold
+from .limits import ChiSquare, Limits, Threshold, Vote
+from .recursive import ExcessIntegral, SampleRule
 
 __all__ = [
     "ChiSquare",
@@ -12,11 +13,15 @@ __all__ = [
     "CountingRule",
     "Cusum",
     "Ewma",
+    "ExcessIntegral",
     "FilterRule",
     "Limits",
     "MOutOfN",
     "MovingAverage",
+    "OscillationCounter",
     "Rule",
+    "SampleRule",
     "Threshold",
     "UpDownCounter",
+    "Vote",
 ]

@@ -9,6 +9,7 @@ import numpy as np
 from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.linear import Linear
 from ..numerics.logic import Logic
+from .wording import amount, with_settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Detector:
 
 
 class Rule(ABC):
-    """A decision rule. To add one, derive from `CountingRule` or `FilterRule`."""
+    """A decision rule. To add one, derive from `CountingRule`, `SampleRule` or `FilterRule`."""
 
     @property
     @abstractmethod
@@ -51,6 +52,23 @@ class Rule(ABC):
     @abstractmethod
     def _bind(self, process: GaussianProcess, dt: float | None) -> Detector:
         """Check the rule against a residual and reduce it to plain logic."""
+
+    def _describe(self, dt: float | None, unit: str) -> str:
+        """Say in plain text when the rule alarms. `unit` is the residual's, and may be empty."""
+        inner = getattr(self, "threshold", self.level)
+        if isinstance(inner, Rule):
+            return f"{with_settings(self)} with {inner._describe(dt, unit)}"
+        return f"{with_settings(self)} with threshold {amount(inner, unit)}"
+
+
+def steps_in(name: str, seconds: float, dt: float | None, instead: str) -> int:
+    """Return the samples in a time, which the argument `instead` would give directly."""
+    if dt is None:
+        raise ValueError(f"A {name} needs a sample time. Give the residual a dt, or use {instead}.")
+    steps = round(min(seconds / dt, 1e18))
+    if steps < 1:
+        raise ValueError(f"{name} ({seconds:g} s) is less than one sample ({dt:g} s).")
+    return steps
 
 
 def require_one_output(process: GaussianProcess, who: str, way_out: str = "") -> None:

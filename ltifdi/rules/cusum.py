@@ -7,6 +7,7 @@ from .._checks import positive_number, real_number
 from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.logic import ReflectedSum
 from .base import Detector, Rule, require_one_output
+from .wording import amount
 
 _SIGNS = {"both": (1, -1), "upper": (1,), "lower": (-1,)}
 
@@ -61,3 +62,11 @@ class Cusum(Rule):
             self.level, float(self.drift), _SIGNS[self.sides], float(self.head_start)
         )
         return Detector.direct(process, sums)
+
+    def _describe(self, dt: float | None, unit: str) -> str:
+        sides = "two-sided" if self.sides == "both" else self.sides
+        start = f" and a head start of {amount(self.head_start, unit)}" if self.head_start else ""
+        return (
+            f"{sides} CUSUM above {amount(self.threshold, unit)}, "
+            f"with a drift of {amount(self.drift, unit)} a sample{start}"
+        )

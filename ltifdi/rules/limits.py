@@ -6,13 +6,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import positive_number, real_number
+from .._checks import positive_number, real_number, whole_number
 from ..numerics.arrays import Floats
 from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.linear import Linear
-from ..numerics.logic import Automaton, Ball, Box
+from ..numerics.logic import Automaton, Ball, Box, Quorum
 from ..residuals.validation import covariance_factor, real_array
 from .base import Detector, Rule, require_one_output
+from .wording import amount
 
 PerOutput = float | tuple[float, ...]
 
@@ -59,6 +60,9 @@ class Threshold(SampleTest):
             require_one_output(process, "a single threshold", way_out)
         upper = _for_outputs("threshold", self.threshold, process)
         return Detector.direct(process, Automaton.immediate(Box(-upper, upper)))
+
+    def _describe(self, dt: float | None, unit: str) -> str:
+        return f"{'any output' if np.ndim(self.threshold) else 'residual'} {_beyond(self, unit)}"
 
 
 @dataclass(frozen=True)
@@ -124,6 +128,10 @@ class Limits(SampleTest):
         upper = _for_outputs("upper", self.upper, process)
         return Detector.direct(process, Automaton.immediate(Box(lower, upper)))
 
+    def _describe(self, dt: float | None, unit: str) -> str:
+        several = np.ndim(self.lower) or np.ndim(self.upper)
+        return f"{'any output' if several else 'residual'} {_beyond(self, unit)}"
+
 
 @dataclass(frozen=True)
 class ChiSquare(SampleTest):
@@ -173,6 +181,79 @@ class ChiSquare(SampleTest):
         whitened = process.filtered(whiten, at_rest=True)
         return Detector.direct(whitened, Automaton.immediate(region)).behind(whiten)
 
+    def _describe(self, dt: float | None, unit: str) -> str:
+        given = "" if self.covariance is None else " on a given covariance"
+        return f"chi-square statistic{given} above {amount(self.threshold, '')}"
+
+
+@dataclass(frozen=True)
+class ThresholdRule(Rule):
+    """A rule built on a test of each sample, whose level it shares."""
+
+    threshold: Any
+
+    def __post_init__(self) -> None:
+        if not isinstance(self._test, SampleTest):
+            raise TypeError(
+                "threshold must be a number, one per output, Limits, ChiSquare or Vote, not "
+                f"{self.threshold!r}. To count on a filtered residual, put the filter outermost."
+            )
+        if not isinstance(self.threshold, Rule):
+            object.__setattr__(self, "threshold", vars(self._test)["threshold"])
+
+    @property
+    def _test(self) -> Rule:
+        return as_rule(self.threshold)
+
+    @property
+    def level(self) -> float:
+        return self._test.level
+
+    def at_level(self, level: float) -> Self:
+        test = self._test.at_level(level)
+        plain = not isinstance(self.threshold, Rule)
+        return replace(self, threshold=vars(test)["threshold"] if plain else test)
+
+
+@dataclass(frozen=True)
+class Vote(ThresholdRule, SampleTest):
+    """Alarm when at least `k` outputs exceed in the same sample.
+
+    Parameters
+    ----------
+    threshold : float, sequence of float or Limits
+        One for all outputs, or one each.
+    k : int
+        From 1 to the number of outputs.
+
+    Examples
+    --------
+    >>> import ltifdi as fdi
+    >>> fdi.UpDownCounter(fdi.Vote(1.7, 2), 10).at_level(2.0).threshold
+    Vote(threshold=2.0, k=2)
+    """
+
+    k: int
+
+    def __post_init__(self) -> None:
+        require_limits(self.threshold, "Vote")
+        super().__post_init__()
+        object.__setattr__(self, "k", whole_number("k", self.k))
+
+    def _bind(self, process: GaussianProcess, dt: float | None) -> Detector:
+        if self.k > process.outputs:
+            raise ValueError(
+                f"k ({self.k}) is above the residual's {process.outputs} output(s), "
+                "so the vote can never pass."
+            )
+        lower, upper = limits_of(self.threshold, process)
+        region = Box(lower, upper) if self.k == 1 else Quorum(lower, upper, self.k)
+        return Detector.direct(process, Automaton.immediate(region))
+
+    def _describe(self, dt: float | None, unit: str) -> str:
+        voters = "any output" if self.k == 1 else f"at least {self.k} outputs"
+        return f"{voters} {_beyond(self._test, unit)}"
+
 
 RuleLike = Rule | ArrayLike
 
@@ -180,6 +261,33 @@ RuleLike = Rule | ArrayLike
 def as_rule(rule: RuleLike) -> Rule:
     """Return `rule`, reading plain numbers as a `Threshold`."""
     return rule if isinstance(rule, Rule) else Threshold(rule)
+
+
+def require_limits(threshold: RuleLike, who: str) -> None:
+    """Refuse a test that does not set limits on each output."""
+    if not isinstance(as_rule(threshold), Threshold | Limits):
+        raise TypeError(f"The threshold of {who} must be in numbers or Limits, not {threshold!r}.")
+
+
+def limits_of(threshold: RuleLike, process: GaussianProcess) -> tuple[Floats, Floats]:
+    """Return each output's lower and upper limit. A single one serves all outputs."""
+    test = as_rule(threshold)
+    if isinstance(test, Limits):
+        return _for_outputs("lower", test.lower, process), _for_outputs(
+            "upper", test.upper, process
+        )
+    assert isinstance(test, Threshold)
+    upper = _for_outputs("threshold", test.threshold, process)
+    return -upper, upper
+
+
+def _beyond(test: Rule, unit: str) -> str:
+    if isinstance(test, Threshold):
+        return f"beyond {amount(test.threshold, unit, '±')}"
+    assert isinstance(test, Limits)
+    sides = (("below", test.lower), ("above", test.upper))
+    words = [f"{side} {amount(limit, unit)}" for side, limit in sides if np.isfinite(limit).any()]
+    return " or ".join(words) or "beyond infinite limits"
 
 
 def _per_output(name: str, value: Any) -> PerOutput:
