@@ -1,22 +1,23 @@
 """The probability of a false alarm within a window."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._checks import probability_value, warn_if_wide
 from .._display import Rows, Tabular, interval_text
+from .._work import may_sample
 from ..numerics.hazard import Hazard, log_hazard
 from ..numerics.montecarlo.replicates import Seed
 from ..residuals.model import System, as_residual
 from ..rules.base import Detector, Rule
 from ..rules.limits import RuleLike, as_rule
 from .independence import independence_estimate
+from .reporting import method_rows
 from .solver import bind, fault_free_hazard, log_guaranteed
 from .window import window_steps, window_text
-
-_METHOD_TEXT = {"markov": "markov (deterministic chain)", "sampling": "sampling (rare-event)"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,6 +46,10 @@ class FalseAlarm(Tabular):
         ``"markov"`` or ``"sampling"``.
     rule, dt
         The rule and the sample time that were analysed.
+    estimator : str
+        What ran, in the field's words.
+    error_terms : dict
+        The parts of the interval's half-width by name, each relative to `probability`.
     """
 
     probability: float
@@ -59,6 +64,8 @@ class FalseAlarm(Tabular):
     method: str
     rule: Rule
     dt: float | None
+    estimator: str = ""
+    error_terms: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def _table(self) -> tuple[str, Rows]:
         value = f"{self.probability:.3e}"
@@ -71,10 +78,11 @@ class FalseAlarm(Tabular):
             ("guaranteed bound", f"{self.guaranteed:.3e}"),
             ("if samples were independent", independent),
             ("per sample", f"{self.per_sample:.3e}"),
-            ("method", _METHOD_TEXT[self.method]),
+            *method_rows(self.method, self.estimator, self.error_terms),
         ]
 
 
+@may_sample
 def false_alarm(
     sys: System,
     rule: RuleLike,
@@ -84,6 +92,8 @@ def false_alarm(
     method: str = "auto",
     rtol: float = 0.01,
     rng: Seed = 0,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> FalseAlarm:
     """Return the probability of at least one alarm in a fault-free window.
 
@@ -97,13 +107,18 @@ def false_alarm(
         The window in seconds. The default is one hour.
     steps : int, optional
         The window in samples instead.
-    method : {"auto", "markov", "sampling"}, optional
-        The deterministic chain covers white residuals, and one state with or without white noise
-        on top. Sampling covers any order. ``"auto"`` takes the chain where it applies.
+    method : {"auto", "markov", "sampling", "splitting"}, optional
+        The deterministic chain covers residuals of low order, and sampling any order. ``"auto"``
+        takes the chain where it applies. ``"splitting"`` is multilevel splitting: slower, but a
+        dissimilar check on the others.
     rtol : float, optional
         The half-width wanted of the interval, relative to the probability.
     rng : int or numpy.random.Generator, optional
         The seed for sampling.
+    effort : float, optional
+        Multiplies the work limit, which is about a minute of processor time for one evaluation.
+    progress : bool, optional
+        Whether long work shows a bar, in a terminal or notebook.
 
     Returns
     -------
@@ -125,7 +140,7 @@ def false_alarm(
       guaranteed bound             1.177e-06
       if samples were independent  3.600e-06
       per sample                   1.000e-11
-      method                       markov (deterministic chain)
+      method                       markov (Markov chain)
     """
     residual, rule = as_residual(sys), as_rule(rule)
     detector = bind(residual, rule)
@@ -150,6 +165,8 @@ def false_alarm(
         method=hazard.method,
         rule=rule,
         dt=residual.dt,
+        estimator=hazard.estimator,
+        error_terms=dict(hazard.error_terms),
     )
 
 

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from .._checks import whole_number
 from .._display import Rows, Tabular
+from .._work import may_sample
 from ..numerics.montecarlo.replicates import Seed
 from ..residuals.model import as_residual
 from ..rules.limits import as_rule
@@ -56,16 +57,37 @@ class Monitor(Tabular):
         """Return the same monitor with the rule's level moved to `threshold`."""
         return replace(self, rule=self.rule.at_level(threshold))
 
+    @may_sample
     def false_alarm(
-        self, *, duration: float | None = None, rtol: float = 0.01, rng: Seed = 0
+        self,
+        *,
+        duration: float | None = None,
+        method: str = "auto",
+        rtol: float = 0.01,
+        rng: Seed = 0,
+        effort: float = 1.0,
+        progress: bool = True,
     ) -> FalseAlarm:
         """Return the probability of a false alarm in `duration` seconds, by default one hour."""
-        return false_alarm(self.sys, self.rule, duration=duration, rtol=rtol, rng=rng)
+        return false_alarm(
+            self.sys, self.rule, duration=duration, method=method, rtol=rtol, rng=rng
+        )
 
-    def missed_detection(self, *, rtol: float = 0.01, rng: Seed = 0) -> MissedDetection:
+    @may_sample
+    def missed_detection(
+        self,
+        *,
+        method: str = "auto",
+        rtol: float = 0.01,
+        rng: Seed = 0,
+        effort: float = 1.0,
+        progress: bool = True,
+    ) -> MissedDetection:
         """Return the probability of missing the deadline for a fault at the first sample."""
         steps = self.deadline_steps
-        return missed_detection(self.sys, self.rule, self.fault, steps=steps, rtol=rtol, rng=rng)
+        return missed_detection(
+            self.sys, self.rule, self.fault, steps=steps, method=method, rtol=rtol, rng=rng
+        )
 
     def _table(self) -> tuple[str, Rows]:
         entry = "the output" if self.fault.input is None else repr(self.fault.input)

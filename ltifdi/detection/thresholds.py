@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from .._checks import probability_value, warn_if_wide, warn_inaccurate
+from .._work import may_sample
 from ..numerics.hazard import Hazard, log_hazard
 from ..numerics.logic import Ball, Counting, SlidingCount
 from ..numerics.montecarlo.replicates import Seed, seed_sequence
@@ -22,6 +23,7 @@ _MOST_TRIALS = 100
 _ROUGH_RTOL = 0.08
 
 
+@may_sample
 def threshold_for(
     sys: System,
     probability: float,
@@ -32,6 +34,8 @@ def threshold_for(
     method: str = "auto",
     rtol: float = 0.01,
     rng: Seed = 0,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> float:
     """Return the smallest threshold whose false-alarm interval stays at or below `probability`.
 
@@ -49,7 +53,7 @@ def threshold_for(
     rule : rule, optional
         A rule whose `level` is varied, in place of a plain threshold. ``rule.at_level(answer)``
         meets the requirement.
-    method, rtol, rng : optional
+    method, rtol, rng, effort, progress : optional
         As for `false_alarm`.
 
     Examples

@@ -1,16 +1,19 @@
 """The probability that a fault raises no alarm before its deadline."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..._checks import probability_value, warn_if_wide, whole_number
 from ..._display import Rows, Tabular, interval_text
+from ..._work import may_sample
 from ...numerics.hazard import Hazard
 from ...numerics.montecarlo.replicates import Seed
 from ...residuals.model import System, as_residual
 from ...rules.limits import RuleLike
 from ..faults import Fault
+from ..reporting import method_rows
 from ..solver import bind
 from ..window import window_steps, window_text
 from .solver import deadline_hazard, fault_shift
@@ -33,7 +36,9 @@ class MissedDetection(Tabular):
     dt : float or None
         The sample time.
     method : {"markov", "sampling"}
-        The engine that ran.
+        The kind of engine that ran.
+    estimator, error_terms
+        As in `FalseAlarm`.
     """
 
     probability: float
@@ -44,6 +49,8 @@ class MissedDetection(Tabular):
     onset: int
     dt: float | None
     method: str
+    estimator: str = ""
+    error_terms: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def _table(self) -> tuple[str, Rows]:
         return "Missed detection", [
@@ -51,10 +58,11 @@ class MissedDetection(Tabular):
             ("99.9 % interval", interval_text(self.lower, self.upper)),
             ("deadline", window_text(self.dt, self.steps)),
             ("onset", f"sample {self.onset}"),
-            ("method", self.method),
+            *method_rows(self.method, self.estimator, self.error_terms),
         ]
 
 
+@may_sample
 def missed_detection(
     sys: System,
     rule: RuleLike,
@@ -66,6 +74,8 @@ def missed_detection(
     method: str = "auto",
     rtol: float = 0.01,
     rng: Seed = 0,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> MissedDetection:
     """Return the probability that a fault raises no alarm within a deadline.
 
@@ -84,12 +94,11 @@ def missed_detection(
     onset : int, optional
         The sample of the monitor's run at which the deadline starts. The result is conditional
         on no alarm before it.
-    method : {"auto", "markov", "sampling"}, optional
-        A deterministic chain, rare-event sampling, or the chain wherever it applies.
-    rtol : float, optional
-        The half-width of the interval, relative to the probability.
-    rng : int or numpy.random.Generator, optional
-        The seed of the sampling.
+    method : {"auto", "markov", "sampling", "splitting"}, optional
+        The chain wherever it applies, only the chain, rare-event sampling, or multilevel
+        splitting as a dissimilar check.
+    rtol, rng, effort, progress : optional
+        As for `false_alarm`.
 
     Returns
     -------
@@ -124,4 +133,5 @@ def summarise(hazard: Hazard, steps: int, onset: int, dt: float | None) -> Misse
     """Report the last entry of a hazard as a missed detection."""
     logs = [float(curve[-1]) for curve in hazard.log_survival()]
     probability, lower, upper = (float(np.exp(log)) for log in logs)
-    return MissedDetection(probability, lower, upper, logs[0], steps, onset, dt, hazard.method)
+    engine = hazard.method, hazard.estimator, dict(hazard.error_terms)
+    return MissedDetection(probability, lower, upper, logs[0], steps, onset, dt, *engine)
