@@ -1,4 +1,4 @@
-from .logs import read_log
+from .logs import log_signals, read_log
 from .models import read_model
 from .run import run_study
 from .runner import StudyResult, read_results
@@ -7,6 +7,7 @@ from .sweeps import SweepResult, sweep, worst_case
 __all__ = [
     "StudyResult",
     "SweepResult",
+    "log_signals",
     "read_log",
     "read_model",
     "read_results",

@@ -145,6 +145,14 @@ def as_log(log: Any, dt: float | None) -> Log:
     return log
 
 
+def sample_time(stamps: np.ndarray) -> float:
+    """Return the mean of the regular intervals between increasing time stamps."""
+    intervals = np.diff(stamps)
+    usual = np.quantile(intervals, 0.5, method="lower")
+    # Take the mean, not the median: stamps rounded to a clock tick alternate about the truth.
+    return float(f"{intervals[abs(intervals - usual) < 0.55 * usual].mean():.6g}")
+
+
 def _index_seconds(index: pd.Index, dt: float | None) -> np.ndarray | None:
     """Read the index of a Series as time, so that rows filtered out of it stay a gap."""
     if isinstance(index, pd.PeriodIndex):
@@ -199,10 +207,7 @@ def _time_base(time: ArrayLike | None, dt: float | None, count: int) -> tuple[np
         raise ValueError(f"There are {count} values but {len(stamps)} time stamps.")
     if not (abs(stamps) < 1e100).all() or not (np.diff(stamps) > 1e-100).all():
         raise ValueError("The time stamps must be finite and increasing.")
-    intervals = np.diff(stamps)
-    usual = np.quantile(intervals, 0.5, method="lower")
-    # Take the mean, not the median: stamps rounded to a clock tick alternate about the truth.
-    measured = float(f"{intervals[abs(intervals / usual - 1) < 0.55].mean():.6g}")
+    measured = sample_time(stamps)
     if dt is not None and abs(dt / measured - 1) > SAME_RATE:
         raise ValueError(f"The time stamps are {measured:g} s apart, but dt is {dt:g} s.")
     return stamps, dt or measured

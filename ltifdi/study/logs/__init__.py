@@ -1,5 +1,5 @@
-"""Flight logs from CSV and TSV files."""
+"""Flight logs from text tables, and from PX4 and ArduPilot."""
 
-from .read import read_log
+from .read import log_signals, read_log
 
-__all__ = ["read_log"]
+__all__ = ["log_signals", "read_log"]

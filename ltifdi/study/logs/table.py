@@ -27,8 +27,6 @@ _OTHER_FORMATS = {
     b"\x1f\x8b": "a gzip archive",
     b"MATLAB 5.0": "a MAT-file",
     b"MATLAB 7.3": "a MAT-file",
-    b"ULog\x01": "a binary PX4 log",
-    b"\xa3\x95\x80": "a binary ArduPilot log",
 }
 
 
@@ -68,7 +66,7 @@ class Table:
         blank, wordy, short = [], [], []
         filled_width = _filled_width(layout)
         previous = 0
-        for line, row in split_rows(_lines(self.file, self.encoding), layout.separator):
+        for line, row in split_rows(text_lines(self.file, self.encoding), layout.separator):
             if line - previous > 1 and line > layout.last_heading_line:
                 _refuse_swallowed_rows(row, previous + 1, layout.separator)
             previous = line
@@ -116,7 +114,7 @@ def open_table(
             raise FileError(f"This is {kind}, not text. Export the log as CSV.")
     encoding = encoding or unicode_encoding(start) or _code_page(start, names)
     head, size = [], 0
-    for line in islice(_lines(file, encoding), _HEAD_LINES):
+    for line in islice(text_lines(file, encoding), _HEAD_LINES):
         head.append(line)
         size += len(line)
         if size > _HEAD_CHARACTERS and len(head) > 20:
@@ -133,7 +131,7 @@ def _code_page(start: bytes, names: list[str]) -> str:
     return _CODE_PAGES[0]
 
 
-def _lines(file: Path, encoding: str) -> Iterator[str]:
+def text_lines(file: Path, encoding: str) -> Iterator[str]:
     try:
         if codecs.lookup(encoding).name == "utf-8":
             encoding = "utf-8-sig"
