@@ -12,7 +12,7 @@ from ...numerics.arrays import Floats, Ints
 from ...numerics.gaussian.process import GaussianProcess
 from ...numerics.gaussian.tails import log_between
 from ...numerics.linear import free_response
-from ...numerics.logic import Ball, Region
+from ...numerics.logic import Ball, Quorum, Region
 from ...numerics.markov.regions import correlated_outputs, log_chances, region_obstacle
 
 # A normal tail beyond this many deviations underflows.
@@ -73,6 +73,7 @@ class SampleLaws:
         evaluation = 10.0
         if self.factors is not None:
             evaluation = 2e5 if correlated_outputs(self.region, self.factors[-1]) > 2 else 1e3
+            evaluation *= 4 if isinstance(self.region, Quorum) else 1
         return len(self.mean) + evaluation * (1 if self.constant else len(self.mean))
 
     def smooth_lengths(self) -> Floats:
@@ -98,6 +99,8 @@ class SampleLaws:
             length = np.linalg.norm(mean + shifts, axis=-1)
             return _ball(length, std[..., 0], upper[..., 0], shifts.shape[1])
         silent, alarm = _interval(lower - mean - shifts, upper - mean - shifts, std)
+        if isinstance(self.region, Quorum):
+            return _voted(silent, alarm, self.region.votes)
         # Each output takes its share of what the earlier ones left silent.
         left = np.cumprod(silent, axis=-1)
         alarms = alarm[..., 0] + np.sum(alarm[..., 1:] * left[..., :-1], axis=-1)
@@ -121,6 +124,15 @@ class Outcomes:
 def _integrated(region: Region, means: Floats, factor: Floats) -> Floats:
     batches = np.array_split(means, len(means) // 1000 + 1)
     return np.exp(np.hstack([log_chances(region, batch, factor) for batch in batches])).T
+
+
+def _voted(silent: Floats, alarm: Floats, votes: int) -> Floats:
+    """Combine independent outputs, on the last axis, through the law of how many exceed."""
+    counts = np.zeros((*silent.shape[:-1], silent.shape[-1] + 1))
+    counts[..., 0] = 1.0
+    for output in range(silent.shape[-1]):
+        counts = counts * silent[..., [output]] + np.roll(counts, 1, -1) * alarm[..., [output]]
+    return np.stack([counts[..., :votes].sum(axis=-1), counts[..., votes:].sum(axis=-1)], axis=-1)
 
 
 def _interval(below: Floats, above: Floats, std: Floats) -> tuple[Floats, Floats]:
@@ -197,7 +209,7 @@ def _factors(covariance: Floats, std: Floats, region: Region) -> Floats:
     factors = std[..., None] * directions * np.sqrt(values.clip(0))[:, None]
     for factor in factors[:1] if (factors == factors[0]).all() else factors:
         if obstacle := region_obstacle(region, factor):
-            rule = "ChiSquare" if isinstance(region, Ball) else "a Threshold or Limits per output"
+            rule = "ChiSquare" if isinstance(region, Ball) else "limits on each output"
             raise ValueError(
                 f"detection_response cannot treat {rule} here, because {obstacle}. "
                 "Analyse fewer outputs, change the rule, or use simulate."

@@ -77,8 +77,8 @@ def detection_response(
     sys : Residual, StateSpace or TransferFunction
         Time 0 is its first sample, with the `Residual`'s initial mean and covariance.
     rule : float, rule, function or array
-        `Threshold`, `Limits` or `ChiSquare`, alone or behind a filter. A function of seconds, or
-        an array with a value per sample or per time point, is a threshold that varies in time.
+        `Threshold`, `Limits`, `ChiSquare` or `Vote`, alone or behind a filter. A function of
+        seconds, or an array with a value per sample or time point, is a threshold that varies.
     faults : Fault, RandomFault, MarkovFault, or a sequence of them
         Independent of one another, and absent at time 0. All their combinations count.
     timepts : float or array, optional

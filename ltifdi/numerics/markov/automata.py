@@ -1,13 +1,14 @@
 """What chains need to know of an automaton, and its product with a hidden state."""
 
 from functools import cached_property, lru_cache
+from graphlib import CycleError, TopologicalSorter
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from ..arrays import Bools, Floats, Ints
-from ..logic import ALARM
+from ..logic import ABOVE, ALARM, BELOW, INSIDE
 from .chain import Chain, Mass, Moves
 from .regions import interval_chance
 
@@ -16,16 +17,18 @@ MOST_FILL = 4e7
 
 
 class Counter:
-    """An automaton's table. Outcome 0 is a quiet sample and outcome 1 an exceedance.
+    """An automaton's table. Its columns are the `outcomes` of a sample: two, or three if `signed`.
 
     `earliest` is the first sample that can alarm and `depth` the time to reach every state. The
-    counter `forgets` if a long run of either outcome wipes out where it started. No move
-    but a reset goes further than `reach`, and with `only_rises` none goes back.
+    counter `forgets` if a long run of either outcome wipes out where it started; if it is signed,
+    only quiet runs need to. No move but a reset goes further than `reach`, and with `only_rises`
+    none goes back.
     """
 
     def __init__(self, table: Ints) -> None:
         self.table, self.size = table, len(table)
-        self.alarming = [np.flatnonzero(table[:, outcome] == ALARM) for outcome in (0, 1)]
+        self.outcomes, self.signed = range(table.shape[1]), table.shape[1] > BELOW
+        self.alarming = [np.flatnonzero(successors == ALARM) for successors in table.T]
         self.immediate = table.tolist() == [[0, ALARM]] if self.size == 1 else False
         states = np.arange(self.size)
         self.is_tally = np.array_equal(table.T, [states, np.append(states[1:], ALARM)])
@@ -35,7 +38,7 @@ class Counter:
         graph = csr_array((np.ones(len(sources)), tuple(ends)), shape=(self.size,) * 2)
         distances = dijkstra(graph, indices=0, unweighted=True)
         self.earliest = int(distances[np.concatenate(self.alarming)].min()) + 1
-        runs = [_run_to_rest(table[:, outcome]) for outcome in (0, 1)]
+        runs = [_run_to_rest(successors) for successors in table.T[: 1 if self.signed else 2]]
         self.forgets = all(rested for _, rested in runs)
         self.depth = int(distances[np.isfinite(distances)].max()) + 1
         self.memory = max(self.depth, *(length for length, _ in runs)) if self.forgets else np.inf
@@ -43,7 +46,7 @@ class Counter:
         self.only_rises = bool(np.all((targets > sources) | (targets == 0)))
         edges = outcomes * self.size + sources
         self._merge = csr_array(
-            (np.ones(len(edges)), (targets, edges)), shape=(self.size, 2 * self.size)
+            (np.ones(len(edges)), (targets, edges)), shape=(self.size, table.size)
         )
         # The largest term into each state is found in a few rounds, or alone if it has many.
         fan, firsts, entering = np.diff(self._merge.indptr), self._merge.indptr, self._merge.indices
@@ -55,6 +58,32 @@ class Counter:
         self._rounds = [
             (rows, entering[firsts[rows] + k]) for k, rows in enumerate(rounds) if rows.size
         ]
+
+    def log_chance(
+        self,
+        outcome: int,
+        lower: Floats | float,
+        upper: Floats | float,
+        means: Floats | float,
+        std: float,
+    ) -> Floats:
+        """Return the log probability that a normal sample has an outcome."""
+        if self.signed and outcome != INSIDE:
+            lower, upper = (-np.inf, upper) if outcome == ABOVE else (lower, np.inf)
+        return interval_chance(lower, upper, means, std, outcome != INSIDE)
+
+    def log_chances(
+        self, lower: Floats | float, upper: Floats | float, means: Floats | float, std: float
+    ) -> Floats:
+        """Return those of all outcomes, one row each."""
+        return np.array([self.log_chance(x, lower, upper, means, std) for x in self.outcomes])
+
+    def distances(self, limits: Floats) -> Floats:
+        """Return how far from zero a sample may have to go to alarm, for each pair of limits."""
+        nearest = np.abs(limits).min(axis=1)
+        if not self.signed:
+            return nearest
+        return np.maximum(nearest, np.nan_to_num(np.abs(limits), posinf=0.0).max(axis=1))
 
     def entered_by(self, outcome: int) -> Bools:
         """Tell which states an outcome can lead to."""
@@ -79,18 +108,18 @@ class Counter:
         chances = np.zeros((self.size, len(means)))
         for outcome, rows in enumerate(self.alarming):
             if rows.size:
-                chances[rows] += np.exp(interval_chance(limits[0], limits[1], means, std, outcome))
+                chances[rows] += np.exp(self.log_chance(outcome, limits[0], limits[1], means, std))
         return chances
 
     def advance(self, by_outcome: Floats) -> Floats:
-        """Move masses of shape ``(2, states, nodes)`` along the table, dropping the alarms."""
-        return self._merge @ by_outcome.reshape(2 * self.size, -1)
+        """Move masses of shape ``(outcomes, states, nodes)`` along the table. Alarms drop out."""
+        return self._merge @ by_outcome.reshape(self.table.size, -1)
 
     def advance_logs(self, by_outcome: Floats) -> Floats:
         """Do what `advance` does, on logarithms."""
         if self.immediate:
             return by_outcome[0]
-        terms = by_outcome.reshape(2 * self.size, -1)
+        terms = by_outcome.reshape(self.table.size, -1)
         top = np.full((self.size + 1, terms.shape[1]), -1e300)
         for targets, edges in self._rounds:
             top[targets] = np.maximum(top[targets], terms[edges])
@@ -149,9 +178,10 @@ class Counter:
 
     def fill_width(self, nodes: float, band: float) -> tuple[float, float]:
         """Return about how wide sparse factors get, eliminating by state and by node."""
-        return min(
-            nodes * self.reach, self.size * band if self.only_rises else np.inf
-        ), self.size * band
+        by_node = self.size * band
+        if self.only_rises:  # Then only the start fills in.
+            return min(nodes * min(self.reach, 1), by_node), by_node
+        return nodes * self.reach, by_node
 
     def _elimination_order(self, used: Bools, kernels: list[Moves]) -> tuple[Ints, float]:
         """Order the pairs in use, and return about how many entries their factors have."""
@@ -174,12 +204,23 @@ def _as_row(mass: Mass) -> Mass:
 
 def counter_of(table: Ints) -> Counter:
     """Return the analysis of a table, which searches over thresholds ask for again and again."""
-    return _analyse(table.astype(np.int64).tobytes())
+    return _analyse(table.astype(np.int64).tobytes(), table.shape[1])
 
 
 @lru_cache(maxsize=4)
-def _analyse(table: bytes) -> Counter:
-    return Counter(np.frombuffer(table, dtype=np.int64).reshape(-1, 2))
+def _analyse(entries: bytes, outcomes: int) -> Counter:
+    table = np.frombuffer(entries, dtype=np.int64).reshape(-1, outcomes)
+    return Counter(_rising(table) if outcomes > BELOW else table)
+
+
+def _rising(table: Ints) -> Ints:
+    """Renumber the states so that no move but a reset goes back, if that can be done."""
+    later = {state: [x for x in row if x > 0] for state, row in enumerate(table.tolist())}
+    try:
+        order = list(TopologicalSorter(later).static_order())[::-1]
+    except CycleError:
+        return table
+    return np.append(np.argsort(order), ALARM)[table[order]]
 
 
 def _run_to_rest(successors: Ints) -> tuple[int, bool]:

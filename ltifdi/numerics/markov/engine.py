@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..gaussian.process import GaussianProcess
 from ..hazard import Bounded, Hazard
-from ..logic import Automaton, Ball, Logic, Quorum, Recursion, ReflectedSum, SlidingCount
+from ..logic import Automaton, Ball, Logic, Recursion, ReflectedSum, SlidingCount
 from . import march
 from .chain import Work
 from .flow import Flow
@@ -36,12 +36,6 @@ def obstacle(
     Sampling is quicker on a residual of two states, not counting the rule's `filter_states`, so
     only a `patient` caller gets a chain for it. Patience also admits larger chains in the plane.
     """
-    if isinstance(logic, Recursion):
-        return "the rule's memory is real-valued"
-    if not isinstance(logic, ReflectedSum) and isinstance(logic.region, Quorum):
-        return "the rule votes"
-    if isinstance(logic, Automaton) and logic.signed:
-        return "the rule needs the side of an exceedance"
     if process.noiseless or _blind(logic):
         return None
     if process.states - filter_states > 1 and not patient:
@@ -150,7 +144,7 @@ def _scan(process: GaussianProcess, logic: SlidingCount, *, faulty: bool) -> Sca
 
 
 def _plan(
-    process: GaussianProcess, logic: Automaton | ReflectedSum, levels: Floats, span: int
+    process: GaussianProcess, logic: Automaton | ReflectedSum | Recursion, levels: Floats, span: int
 ) -> Plan:
     found = plan(process, logic, levels, span, patient=True)
     if isinstance(found, str):
@@ -172,6 +166,8 @@ def _levels(process: GaussianProcess, shift: Floats | None) -> Floats:
 
 def _blind(logic: Logic) -> bool:
     """Tell whether no sample can ever exceed, so that the noise is of no account."""
+    if isinstance(logic, Recursion):
+        return False
     if isinstance(logic, ReflectedSum):
         return logic.limit == np.inf
     if isinstance(logic.region, Ball):

@@ -8,7 +8,7 @@ from ..arrays import Floats, Ints
 from ..gaussian.process import GaussianProcess
 from ..gaussian.tails import log_between, log_outside
 from ..hazard import log_hazard
-from ..logic import Box, Logic, ReflectedSum
+from ..logic import Box, Counting, Logic, ReflectedSum
 from ..margins import Margins
 from .chain import hazard_of, log_sum
 
@@ -26,7 +26,7 @@ def marginal_bounds(
     if isinstance(logic, ReflectedSum):  # A sum grows only on samples beyond its drift.
         drift = np.array([logic.drift])
         box, immediate, needs_exceedance = Box(-drift, drift), False, True
-    elif process.outputs == 1 and isinstance(logic.region, Box):
+    elif process.outputs == 1 and isinstance(logic, Counting) and isinstance(logic.region, Box):
         box, immediate, needs_exceedance = logic.region, logic.is_immediate, logic.needs_exceedance
     else:
         return least, most

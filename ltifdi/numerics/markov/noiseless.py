@@ -7,9 +7,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..gaussian.process import GaussianProcess
-from ..logic import ALARM, Automaton, Box, Counting, Logic, ReflectedSum, SlidingCount
+from ..logic import ALARM, Automaton, Ball, Counting, Logic, Recursion, ReflectedSum, SlidingCount
 
 _MOST_SAMPLES = 2**23
+# A recursion is followed one sample at a time, which is far slower.
+_MOST_STEPPED = 2**19
 _BLOCK = 2**16
 
 
@@ -17,18 +19,18 @@ class _Counting:
     """An automaton along one path. Its methods return the alarming sample, from 1, or infinity."""
 
     def __init__(self, logic: Automaton) -> None:
-        self.region, self.table, self.state = logic.region, logic.table.tolist(), 0
+        self.symbols, self.table, self.state = logic.symbols, logic.table.tolist(), 0
 
     def read(self, samples: Floats) -> float:
-        exceeds = self.region.exceeds(samples)
-        changes = [0, *(np.flatnonzero(np.diff(exceeds)) + 1).tolist(), len(exceeds)]
+        symbols = self.symbols(samples)
+        changes = [0, *(np.flatnonzero(np.diff(symbols)) + 1).tolist(), len(symbols)]
         for start, stop in pairwise(changes):
-            if (alarm := self._repeat(int(exceeds[start]), stop - start)) < inf:
+            if (alarm := self._repeat(int(symbols[start]), stop - start)) < inf:
                 return start + alarm
         return inf
 
     def hold(self, sample: Floats, count: float) -> float:
-        return self._repeat(int(self.region.exceeds(sample)), count)
+        return self._repeat(int(self.symbols(sample[None])[0]), count)
 
     def _repeat(self, outcome: int, count: float) -> float:
         visited: dict[int, int] = {}
@@ -80,23 +82,45 @@ class _Summing:
         return floor(wait) + 1 if wait < count else inf
 
 
+class _Stepping:
+    """A recursion along one path. It can `hold` only a sample that leaves it as it is."""
+
+    def __init__(self, logic: Recursion) -> None:
+        self.step, self.memory = logic.step, logic.start(1)
+
+    def read(self, samples: Floats) -> float:
+        for number, sample in enumerate(samples[:, None], 1):
+            self.memory, alarmed = self.step(self.memory, sample)
+            if alarmed[0]:
+                return number
+        return inf
+
+    def rests_on(self, sample: Floats) -> bool:
+        return np.array_equal(self.step(self.memory, sample[None])[0], self.memory)
+
+    def hold(self, sample: Floats, count: float) -> float:
+        return self.read(sample[None])
+
+
 def first_alarm(
     process: GaussianProcess, logic: Logic, shift: Floats, onset: int, last: float
 ) -> tuple[float, float]:
     """Return the earliest and the latest that the first alarm can be, counted from the onset.
 
-    They differ only if the mean is still moving, short of `last`, after millions of samples.
-    An alarm before the onset counts as one at it.
+    They differ only if the mean or a recursion is still moving, short of `last`, after very many
+    samples. An alarm before the onset counts as one at it.
     """
     path = _path(logic)
+    most = _MOST_STEPPED if isinstance(path, _Stepping) else _MOST_SAMPLES
     for added, first, length in ((0 * shift[:1], 1, onset - 1), (shift, onset, last)):
         done, held = 0, process.offset + added[-1]
         while done < length:
             count = int(min(max(done, 256), _BLOCK, length - done))
             resting = done >= len(added) and _at_rest(process, logic, held, first + done)
+            resting = resting and (not isinstance(path, _Stepping) or path.rests_on(held))
             if resting:
                 alarm = path.hold(held, length - done)
-            elif done >= max(_MOST_SAMPLES // max(process.states // 8, 1), len(added)):
+            elif done >= max(most // max(process.states // 8, 1), len(added)):
                 return (done + 1 if added is shift else 1), inf
             else:
                 rows = np.minimum(np.arange(done, done + count), len(added) - 1)
@@ -110,7 +134,9 @@ def first_alarm(
     return inf, inf
 
 
-def _path(logic: Logic) -> _Counting | _Sliding | _Summing:
+def _path(logic: Logic) -> _Counting | _Sliding | _Summing | _Stepping:
+    if isinstance(logic, Recursion):
+        return _Stepping(logic)
     if isinstance(logic, Automaton):
         return _Counting(logic)
     return _Sliding(logic) if isinstance(logic, SlidingCount) else _Summing(logic)
@@ -123,7 +149,7 @@ def _at_rest(process: GaussianProcess, logic: Logic, held: Floats, sample: int) 
         return True
     seen = np.linalg.norm(process.C, axis=1)
     slack = 1e-17 * seen * np.linalg.norm(process.start_mean)
-    if isinstance(logic, Counting) and isinstance(logic.region, Box):
+    if isinstance(logic, Counting) and not isinstance(logic.region, Ball):
         gaps = np.abs([logic.region.lower - held, logic.region.upper - held]).min(axis=0)
         slack = np.maximum(slack, gaps / 2)
     return process.stable and bool(np.all(seen * np.linalg.norm(state) <= slack))

@@ -1,10 +1,12 @@
 """The probabilities that one Gaussian sample stays in a region and that it leaves it."""
 
+from itertools import product
+
 import numpy as np
 
 from ..arrays import Floats
 from ..gaussian.tails import LOG_ROOT_2PI, log_between, log_complement, log_outside
-from ..logic import Ball, Region
+from ..logic import Ball, Quorum, Region
 from .chain import log_sum
 from .mesh import gauss_legendre
 from .quadratic import ball_chances
@@ -55,12 +57,48 @@ def log_chances(region: Region, means: Floats, factor: Floats, resolution: int =
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if isinstance(region, Ball):
             return ball_chances(region.radius, means, factor, resolution)
+        if isinstance(region, Quorum):
+            counts = _log_counts(region, means, factor, resolution)
+            sides = counts[: region.votes], counts[region.votes :]
+            rarer = np.array([log_sum(side, 0) for side in sides])
+            # The larger is the complement of the smaller, or quadrature would leak probability.
+            return np.where(rarer > rarer[::-1], log_complement(rarer[::-1]), rarer)
         stay, leave = np.zeros(len(means)), np.full(len(means), -np.inf)
         for group in _groups(region.lower, region.upper, factor):
             lower, upper = region.lower[group], region.upper[group]
             inside, outside = _box(lower, upper, means[:, group], factor[group], resolution)
             stay, leave = stay + inside, np.logaddexp(leave, stay + outside)
         return np.minimum([stay, leave], 0.0)
+
+
+def _log_counts(region: Quorum, means: Floats, factor: Floats, resolution: int) -> Floats:
+    """Return the log probabilities that 0, 1, ... outputs exceed, one row a number."""
+    counts = np.full((len(factor) + 1, len(means)), -np.inf)
+    counts[0] = 0.0
+    for group in _groups(region.lower, region.upper, factor):
+        lower, upper = region.lower[group], region.upper[group]
+        own = _group_counts(lower, upper, means[:, group], factor[group], resolution)
+        # The groups are independent, so their laws convolve. What rolls around is impossible.
+        terms = [np.roll(counts, more, axis=0) + chance for more, chance in enumerate(own)]
+        counts = log_sum(np.array(terms), 0)
+    return counts
+
+
+def _group_counts(
+    lower: Floats, upper: Floats, means: Floats, factor: Floats, resolution: int
+) -> Floats:
+    """Do the same for one group, by a sum over the cells into which the limits cut the space."""
+    if len(factor) == 1:
+        return _box(lower, upper, means, factor, resolution)
+    edges = np.array([np.full(len(factor), -np.inf), lower, upper, np.full(len(factor), np.inf)])
+    counts, outputs = np.full((len(factor) + 1, len(means)), -np.inf), np.arange(len(factor))
+    for cell in map(np.array, product(range(3), repeat=len(factor))):
+        low, high = edges[cell, outputs], edges[cell + 1, outputs]
+        if (low < high).all():
+            part = _rectangle(low - means, high - means, factor @ factor.T, resolution)
+            exceeding = np.count_nonzero(cell != 1)
+            counts[exceeding] = np.logaddexp(counts[exceeding], part)
+    return counts
 
 
 def _groups(lower: Floats, upper: Floats, factor: Floats) -> list[list[int]]:

@@ -55,7 +55,8 @@ def alarm_and_survival(logic, pole, share, levels, onset=1, mean=0.0, std=None):
             kernel = norm.pdf(x, centres[:, None], spread) * weights
             low, high = (low - x) / (blur or 1e-200), (high - x) / (blur or 1e-200)
             quiet = np.where(low > 0, norm.sf(low) - norm.sf(high), norm.cdf(high) - norm.cdf(low))
-            chances = quiet, norm.cdf(low) + norm.sf(high)
+            sides = norm.sf(high), norm.cdf(low)
+            chances = (quiet, *sides) if logic.signed else (quiet, sum(sides))
         if sample == onset:
             mass, alarms, survivals = mass / mass.sum(), [], []
         arrived, moved = mass @ kernel, np.zeros((len(mass) + 1, len(x)))

@@ -1,10 +1,12 @@
+from itertools import product
+
 import mpmath as mp
 import numpy as np
 import pytest
 from scipy.special import logsumexp
-from scipy.stats import norm
+from scipy.stats import binom, norm
 
-from ltifdi.numerics.logic import Ball, Box
+from ltifdi.numerics.logic import Ball, Box, Quorum
 from ltifdi.numerics.markov.regions import log_chances, region_obstacle
 
 
@@ -46,7 +48,7 @@ def test_ellipse_matches_an_integral_along_its_minor_axis(minor, radius, mean):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_box_matches_an_integral_over_a_common_factor(seed):
+def test_box_and_vote_match_an_integral_over_a_common_factor(seed):
     rng = np.random.default_rng(seed)
     outputs = 2 + seed % 2
     loads = rng.choice([-0.99, -0.7, 0.2, 0.9, 0.99], outputs)
@@ -65,6 +67,19 @@ def test_box_matches_an_integral_over_a_common_factor(seed):
     box, factor = Box(lower, upper), np.column_stack([loads, np.diag(own)])
     assert region_obstacle(box, factor) is None
     assert log_chances(box, mean[None], factor)[:, 0] == pytest.approx(truth, abs=1e-7)
+
+    votes, outside = rng.integers(2, outputs + 1), np.logaddexp(norm.logcdf(low), norm.logsf(high))
+    patterns = np.array(list(product([False, True], repeat=outputs)))
+    chances = logsumexp(weights + np.where(patterns, outside[:, None], each[:, None]).sum(-1), 0)
+    passed = patterns.sum(axis=1) >= votes
+    found = log_chances(Quorum(lower, upper, votes), mean[None], factor)[:, 0]
+    assert found == pytest.approx([logsumexp(chances[x]) for x in (~passed, passed)], abs=1e-7)
+
+
+def test_vote_of_independent_outputs_is_binomial():
+    limits = np.full(20, 7.0)
+    _, passed = log_chances(Quorum(-limits, limits, 4), np.zeros((1, 20)), np.eye(20))
+    assert passed == pytest.approx(binom.logsf(3, 20, 2 * norm.sf(7)), abs=1e-10)
 
 
 def test_independent_outputs_multiply_however_many():

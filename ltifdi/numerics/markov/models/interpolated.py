@@ -12,7 +12,6 @@ from ...gaussian.tails import log_between
 from ..automata import Counter
 from ..chain import Chain, Mass, Moves, Step, Work, log_total
 from ..mesh import Mesh, density, gauss_legendre
-from ..regions import interval_chance
 from .first_order import Coupled, FirstSample
 
 # By resolution: points to a stencil, relative spacing, deviations kept, and quadrature nodes.
@@ -49,7 +48,7 @@ class Interpolated:
         self.depth, self.memory = counter.depth, counter.memory + 1 / (1 - abs(form.pole))
         std, white = max(form.steady_std, form.start_std), form.white
         # How far the state goes to alarm or survive; the chance of that is steeper the further.
-        distance = min(np.abs(limits).min(axis=1).max(), 13 * hypot(std, white))
+        distance = min(counter.distances(limits).max(), 13 * hypot(std, white))
         lasting = min(counter.earliest, 2 * self.memory)
         need = min(distance / (1 + white**2 / (lasting * std**2)), 13 * std)
         slope = max(need / form.steady_std**2, 2 / form.steady_std, 2.5 / white)
@@ -144,7 +143,7 @@ class Interpolated:
         return Step.of(Mass.of(survivors), np.log(alarm))
 
     def _kernels(self, index: int, work: Work) -> tuple[list[csr_array], Floats]:
-        """Return the forward matrices of both outcomes, before the blur, and their log chances."""
+        """Return the forward matrices of the outcomes, before the blur, and their log chances."""
         if self._cached is None or self._cached[0] != index:
             work.spend(self.build_cost)
             nodes, white = self.nodes, self.form.white
@@ -153,11 +152,12 @@ class Interpolated:
             lower, upper = self.limits[index]
             low, high = (lower - nodes) / white, (upper - nodes) / white
             endless = np.full(self.size, np.inf)
-            exceeding = csr_array((self.size, self.size))
+            exceeding = [csr_array((self.size, self.size))]
             if not self.counter.immediate:
-                exceeding = self._driven(-endless, low) + self._driven(high, endless)
-            chances = [interval_chance(lower, upper, nodes, white, x) for x in (0, 1)]
-            self._cached = index, [self._driven(low, high).T, exceeding.T], np.array(chances)
+                above, below = self._driven(high, endless), self._driven(-endless, low)
+                exceeding = [above, below] if self.counter.signed else [below + above]
+            kernels = [kernel.T for kernel in (self._driven(low, high), *exceeding)]
+            self._cached = index, kernels, self.counter.log_chances(lower, upper, nodes, white)
         return self._cached[1:]
 
     def _driven(self, low: Floats, high: Floats) -> csr_array:

@@ -62,7 +62,9 @@ class Layout:
         lap = self.band * (form.white + form.noise * sqrt(counter.depth))
         self.pressed = not np.all((limits[:, 0] < 0) & (limits[:, 1] > 0))
         counts = counter.forgets and counter.size > 1 and not (self.pressed and form.white)
-        self.local = counts and 0 < form.pole < 1 and lap < 5 * form.steady_std
+        self.local = (
+            counts and not counter.signed and 0 < form.pole < 1 and lap < 5 * form.steady_std
+        )
 
     def extent(self, index: int, *, first: bool = False) -> Extent:
         pole, noise, white, mean, start_std = self.form
@@ -83,9 +85,16 @@ class Layout:
         """Return about how many nodes cover an extent."""
         return ((extent.high - extent.low) / extent.panel + 1) * self.order
 
+    def longest_move(self, index: int, noise: float) -> float:
+        """Return how far one sample's noise is followed."""
+        lower, upper = self.limits[index]
+        # A rule that tells the sides apart may need the state to cross over in one sample.
+        crossing = upper - lower if self.counter.signed and upper - lower < inf else 0.0
+        return (self.band + self.jumps[index]) * noise + crossing
+
     def window(self, extent: Extent, index: int) -> float:
         """Return about how many of them can reach any one node."""
-        reach = (self.band + self.jumps[index]) * self.form.noise / max(abs(self.form.pole), 1e-9)
+        reach = self.longest_move(index, self.form.noise) / max(abs(self.form.pole), 1e-9)
         return min(self.size(extent), (2 * reach / extent.panel + 1) * self.order)
 
     def mesh(self, extent: Extent, index: int, *, first: bool = False) -> Mesh:
@@ -113,14 +122,17 @@ class Layout:
         outside = np.maximum(np.maximum(limits[:, 0], -limits[:, 1]), 0.0)
         if abs(pole) >= 1:
             return outside, outside * abs(1 - pole) / noise
-        nearest, counting = distances.min(axis=1), not self.counter.immediate
+        nearest, counting = self.counter.distances(limits), not self.counter.immediate
         alternates = limits[:, 0] == -limits[:, 1]
-        if pole < 0 and counting:  # A run of exceedances may alternate between the limits.
+        if (
+            pole < 0 and counting and not self.counter.signed
+        ):  # A run of exceedances may alternate between the limits.
             # It is sure to, if staying beyond one of them is far less likely.
             staying = (1 - pole) * nearest / hypot(noise, 2 * white)
             alternates |= (outside == 0) & (staying > distances.max(axis=1) / std + 10)
             farthest = np.where(np.isfinite(distances), distances, 0.0).max(axis=1)
             nearest = np.minimum(farthest, 8 * (nearest + std))
+        alternates &= not self.counter.signed  # It may have to stay on one side.
 
         def share(samples: float) -> float:
             """Return the state's part of a departure that the output keeps up for some samples."""

@@ -10,7 +10,6 @@ from ...arrays import Floats, Ints
 from ...gaussian.tails import LOG_ROOT_2PI
 from ..chain import Chain, Mass, Moves, Step, Work, log_total, peak
 from ..mesh import Mesh, ranges
-from ..regions import interval_chance
 from .layout import Layout
 
 # The largest array that one sample may take.
@@ -64,7 +63,8 @@ class Nystrom:
         work.spend(grid.cost)
         lower, upper = self.layout.limits[index]
         exits = [
-            logs[rows] + interval_chance(lower, upper, centres, hypot(noise, white), outcome)
+            logs[rows]
+            + self.counter.log_chance(outcome, lower, upper, centres, hypot(noise, white))
             for outcome, rows in enumerate(self.counter.alarming)
             if rows.size
         ]
@@ -80,6 +80,7 @@ class Nystrom:
         grid = self._grid(index, first=False)
         assert grid is not None
         nodes = grid.mesh.nodes
+        fold = fold and not self.counter.signed
         fold = fold and lower == -upper and np.abs(nodes + nodes[::-1]).max() < 1e-9 * noise
         # Ordering a negative pole's nodes by size keeps the matrix banded.
         order = np.argsort(np.abs(nodes), kind="stable") if pole < 0 else np.arange(len(nodes))
@@ -95,7 +96,7 @@ class Nystrom:
             valid = logs > -inf
             kernels.append(Moves(numbers[sources[valid]], numbers[targets[valid]], logs[valid]))
         centres, std = pole * nodes[order], hypot(noise, white)
-        ahead = np.array([interval_chance(lower, upper, centres, std, x) for x in (0, 1)])
+        ahead = self.counter.log_chances(lower, upper, centres, std)
         within = self.layout.reachable(nodes[order], index)
         chain = self.counter.chain(kernels, ahead, within)
 
@@ -115,9 +116,10 @@ class Nystrom:
             cost = self.step_cost(layout.size(extent), 1 if first else layout.window(extent, index))
             if cost < inf:
                 mesh, (lower, upper) = layout.mesh(extent, index, first=first), layout.limits[index]
-                outcomes = (0,) if self.counter.immediate else (0, 1)
+                outcomes = (0,) if self.counter.immediate else self.counter.outcomes
                 chances = [
-                    interval_chance(lower, upper, mesh.nodes, self.form.white, x) for x in outcomes
+                    self.counter.log_chance(x, lower, upper, mesh.nodes, self.form.white)
+                    for x in outcomes
                 ]
                 grid = _Grid(mesh, np.array(chances), cost)
             self._latest = (index, first), grid
@@ -126,7 +128,7 @@ class Nystrom:
     def _entries(self, mesh: Mesh, index: int, skipped: int) -> tuple[Ints, Ints, Floats]:
         """Return the sources, targets and log weights in the band, less `skipped` sources."""
         nodes, (pole, noise) = mesh.nodes, self.form[:2]
-        reach = (self.layout.band + self.layout.jumps[index]) * noise
+        reach = self.layout.longest_move(index, noise)
         centres = pole * nodes[skipped:]
         sources, targets = ranges(
             nodes.searchsorted(centres - reach), nodes.searchsorted(centres + reach)
@@ -141,7 +143,7 @@ class Nystrom:
         The weights have the shape ``(window, panels, nodes of a panel)``.
         """
         panels = mesh.nodes.reshape(-1, mesh.order)
-        reach = (self.layout.band + self.layout.jumps[index]) * noise
+        reach = self.layout.longest_move(index, noise)
         firsts = centres.searchsorted(panels[:, 0] - reach)
         width = (centres.searchsorted(panels[:, -1] + reach) - firsts).max()
         # A panel out of everyone's reach is still entered from the nearest nodes.

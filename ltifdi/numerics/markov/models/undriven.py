@@ -7,7 +7,6 @@ import numpy as np
 from ...arrays import Floats
 from ..automata import Counter
 from ..chain import Mass, Step, Work, log_sum, log_total
-from ..regions import interval_chance
 from .first_order import Coupled
 from .white import White
 
@@ -24,10 +23,10 @@ class Undriven(White):
     def __init__(self, form: Coupled, counter: Counter, limits: Floats, resolution: int) -> None:
         pole, _, _, white, mean, std = self.form = form
         self.limits, (fineness, margin) = limits, RESOLUTIONS[resolution]
-        super().__init__(counter, self._chances(0.0, *limits.T))
+        super().__init__(counter, counter.log_chances(limits[:, 0], limits[:, 1], 0.0, white))
         # This many samples tell about the state, and together they can pull it toward a limit.
         evidence = 1 / (1 - pole**2)
-        pull = np.abs(limits).min(axis=1).max() * min(2 * evidence * (std / white) ** 2, 2.0)
+        pull = counter.distances(limits).max() * min(2 * evidence * (std / white) ** 2, 2.0)
         self.reach = margin * std + min(pull, 40 * std)
         self.spacing = fineness * std / sqrt(1 + (evidence + 20) * (std / white) ** 2)
         largest = (abs(mean) + self.reach) / white * evidence
@@ -44,10 +43,9 @@ class Undriven(White):
             logs = -((offsets / (self.form.start_std or 1.0)) ** 2) / 2
             mass = Mass(np.log(np.eye(self.counter.size, 1)) + logs - log_total(logs), 1.0, 0)
         states = (self.form.start_mean + offsets) * self.form.pole**mass.support
-        moved, log_hazard = self._advance(mass.log, self._chances(states, *self.limits[index]))
+        lower, upper = self.limits[index]
+        chances = self.counter.log_chances(lower, upper, states, self.form.white)
+        moved, log_hazard = self._advance(mass.log, chances)
         if mass.support + 1 < self.lead_in:
             return Step(moved._replace(support=mass.support + 1), log_hazard)
         return Step(Mass(log_sum(moved.log, 1)[:, None]), log_hazard)
-
-    def _chances(self, states: Floats | float, lower: Floats, upper: Floats) -> Floats:
-        return np.array([interval_chance(lower, upper, states, self.form.white, x) for x in (0, 1)])

@@ -8,7 +8,7 @@ from ..chain import Chain, Mass, Moves, Step, Work, hazard_of, log_total
 
 
 class White:
-    """The automaton is itself the chain, given both outcomes' log chances at each level."""
+    """The automaton is itself the chain, given its outcomes' log chances at each level."""
 
     lead_in = 0
 

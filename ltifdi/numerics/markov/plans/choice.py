@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...gaussian.process import GaussianProcess
-from ...logic import Automaton, Box, ReflectedSum
+from ...logic import Automaton, Box, Recursion, ReflectedSum
 from ..automata import counter_of
 from ..models.first_order import as_coupled
 from .budget import Plan
@@ -16,12 +16,14 @@ from .two_states import for_two_states
 
 def plan(
     process: GaussianProcess,
-    logic: Automaton | ReflectedSum,
+    logic: Automaton | ReflectedSum | Recursion,
     levels: Floats,
     span: float,
     patient: bool,
 ) -> Plan | str:
     """Return the plan for up to `span` samples at the mean `levels`, or the obstacle to any."""
+    if isinstance(logic, Recursion):
+        return "the rule's memory is real-valued"
     if process.states > 2:
         return "the residual has more than two states"
     if process.states and process.outputs > 1:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...gaussian.process import GaussianProcess
-from ...logic import Automaton
+from ...logic import Automaton, Box, Quorum
 from ..automata import Counter
 from ..models import undriven
 from ..models.first_order import Coupled
@@ -22,17 +22,24 @@ def for_white(
         return obstacle
     if obstacle := _too_many_counts(counter):
         return obstacle
-    dimension = correlated_outputs(logic.region, process.D)
+    region = logic.region
+    dimension = correlated_outputs(region, process.D)
     distinct, which = (
         np.unique(levels, axis=0, return_inverse=True) if dimension > 1 else (levels, ...)
     )
-    cost = len(distinct) * (0, 0, 4e4, 3e6)[dimension]
+    cost = len(distinct) * (0, 0, 4e4, 3e6)[dimension] * (4 if isinstance(region, Quorum) else 1)
     if cost > 10 * MOST_WORK:
         return TOO_LONG
     cost += 0 if counter.immediate else len(levels) * (3e4 + 30 * counter.size)
 
     def build(resolution: int) -> White:
-        return White(counter, log_chances(logic.region, distinct, process.D, resolution)[:, which])
+        if counter.signed:
+            assert isinstance(region, Box)
+            std = float(np.linalg.norm(process.D))
+            return White(
+                counter, counter.log_chances(region.lower, region.upper, levels[:, 0], std)
+            )
+        return White(counter, log_chances(region, distinct, process.D, resolution)[:, which])
 
     return Plan(build, 1 if dimension == 1 else 4, counter.earliest, obstacle=too_long(cost))
 

@@ -44,7 +44,7 @@ def _for_hidden(form: Hidden, counter: Counter, limits: Floats, span: float) -> 
         return "the residual is not stable and its limits do not confine it"
     # The coarsest resolution suffices unless a fault, a bias or a count presses the state outward.
     relaxed = limits[0, 0] < 0 < limits[0, 1] and (limits == limits[0]).all()
-    relaxed = relaxed and (counter.immediate or not form.white)
+    relaxed = relaxed and (counter.immediate or not (form.white or counter.signed))
     resolutions = layout.RESOLUTIONS[0 if relaxed else 1 :]
 
     @cache
@@ -63,12 +63,14 @@ def _too_fine(model: Nystrom) -> str | None:
     if cost + model.step_cost(grid.size(shifted), grid.window(shifted, 1)) == np.inf:
         return TOO_LARGE
     points, (lower, upper) = np.linspace(extent.low, extent.high, 200), grid.limits[0]
-    outside = ((points < lower) | (points > upper)).astype(int)
-    entered = np.array([counter.entered_by(outcome) for outcome in (0, 1)])[outside].T
+    certain = counter.log_chances(lower, upper, points, 0.0).argmax(axis=0)
+    entered = np.array([counter.entered_by(outcome) for outcome in counter.outcomes])[certain].T
     occupied = (entered | (model.form.white > 0)) & grid.reachable(points, 0)
     last_lower, last_upper = grid.limits[-1]
-    size = nodes * occupied.sum() / len(points) / (2 if last_lower == -last_upper else 1)
-    entries = size * window * (2 if model.form.white > model.form.noise and counter.size > 1 else 1)
+    folded = last_lower == -last_upper and not counter.signed
+    size = nodes * occupied.sum() / len(points) / (2 if folded else 1)
+    blurred = model.form.white > model.form.noise and counter.size > 1
+    entries = size * window * (len(counter.outcomes) if blurred else 1)
     if model.lead_in * cost > MOST_WORK:
         return TOO_LARGE
     return _too_costly(model, counter, size, entries) or too_long((len(grid.limits) - 2) * cost)
@@ -83,7 +85,7 @@ def for_coupled(
         return "the residual has a zero outside the unit circle and does not start stationary"
     spread = np.hypot(form.steady_std, form.white)
     room = np.minimum(-limits[:, 0], limits[:, 1])
-    far = max(np.abs(limits[0]).min(), room.max()) * np.sqrt(
+    far = max(counter.distances(limits)[0], room.max()) * np.sqrt(
         counter.earliest if form.pole < 0.9 else 1
     )
     too_far = _TOO_FAR if far > 25 * spread else None
@@ -91,7 +93,7 @@ def for_coupled(
         return "the residual alternates slowly"
     build = partial(interpolated.Interpolated, form, counter, limits, first=first)
     model = build(1)
-    entries = model.size * max(model.window * counter.size * 2, model.order * model.points)
+    entries = model.size * max(model.window * counter.table.size, model.order * model.points)
     cost = (len(limits) - 2) * model.build_cost
     return Plan(
         build,

@@ -16,6 +16,8 @@ def for_two_states(
 ) -> Plan | str:
     if not process.stable:
         return "the residual is not stable"
+    if counter.signed:
+        return "the rule needs the side of an exceedance, and the residual has two states"
     if delayed := as_delayed(process):
         return for_coupled(delayed[1], counter, limits - levels[:, None], delayed[0])
     if not counter.forgets:
