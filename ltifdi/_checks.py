@@ -10,6 +10,8 @@ from contextvars import ContextVar
 from types import FrameType
 from typing import Any
 
+from ._work import current_call
+
 _ROUGH = ContextVar("rough", default=False)
 
 
@@ -43,9 +45,12 @@ def warn_if_wide(what: str, value: float, lower: float, upper: float, rtol: floa
     half_width = (upper - lower) / 2
     if not half_width <= rtol * value:
         reached = f"{half_width / value:.2g}" if value > 0 else "no relative accuracy"
+        call = current_call()
+        effort = float(f"{1.1 * call.effort * call.status.shortfall:.2g}")
+        advice = f"effort={effort:g} should reach it. " if call.status.shortfall > 1 else ""
         warn_inaccurate(
             f"The work limit came before {what} reached rtol={rtol:g} (reached: {reached}). "
-            f"Use the interval [{lower:.3e}, {upper:.3e}], or raise rtol."
+            f"{advice}Use the interval [{lower:.3e}, {upper:.3e}], or raise rtol."
         )
 
 

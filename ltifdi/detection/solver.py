@@ -43,27 +43,56 @@ def plain_box(logic: Logic) -> Box | None:
 
 
 def fault_free_hazard(
-    detector: Detector, steps: Ints, *, method: str, rtol: float, rng: Seed
+    detector: Detector,
+    steps: Ints,
+    *,
+    method: str,
+    rtol: float,
+    rng: Seed,
+    shift: Floats | None = None,
 ) -> Hazard:
     """Return the hazard of a false alarm after each of the increasing, positive `steps`.
 
     `rtol` applies to the alarm probability at the last of them.
     """
     process, logic = detector.process, detector.logic
-    if uses_chain(detector, method):
-        hazard = markov.hazard(process, logic, steps)
+    if uses_chain(detector, method, shift=shift):
+        hazard = markov.hazard(process, logic, steps, shift=shift)
         # Sampling may beat a chain that ran out of work, or a scan whose alarms are frequent.
         tolerated = 1e-3 if isinstance(logic, SlidingCount) else 0.01
         if method == "markov" or hazard.alarm_width() <= max(rtol, tolerated):
             return hazard
+    if shift is not None:
+        raise NotImplementedError("Known inputs need a chain.")
     if box := plain_box(logic):
         return crossings.hazard(process, box, steps, rtol, rng)
     return runs.hazard(process, logic, steps, rtol, rng)
 
 
-def log_guaranteed(detector: Detector, steps: int) -> float:
+def log_no_alarm(
+    detector: Detector,
+    steps: int,
+    hazard: Hazard,
+    *,
+    method: str,
+    rtol: float,
+    rng: Seed,
+    shift: Floats | None = None,
+) -> float:
+    """Return the logarithm of the probability of no alarm, or NaN if it cannot be resolved."""
+    value, lower, upper = (float(limit[-1]) for limit in hazard.log_survival())
+    return (
+        value
+        if lower == upper or upper - lower <= -20 * rtol * value < float("inf")
+        else float("nan")
+    )
+
+
+def log_guaranteed(detector: Detector, steps: int, shift: Floats | None = None) -> float:
     """Return the logarithm of a false-alarm bound that involves no random numbers."""
     process, logic = detector.process, detector.logic
+    if shift is not None:
+        return 0.0
     if box := plain_box(logic):
         return bounds.log_guaranteed(process, box, steps)
     bound = runs.log_guaranteed(process, logic, steps)
