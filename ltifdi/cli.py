@@ -6,6 +6,7 @@ import os
 import re
 import sys
 import traceback
+from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
@@ -13,6 +14,7 @@ from . import __version__
 
 _BAD_INPUT, _DEFECT, _INTERRUPTED = 2, 4, 130
 _EXIT_CODES = {None: 0, "met": 0, "not met": 1, "undecided": 3}
+_REPEATABLE = ("--fault", "--known", "--output", "--where")
 _EXIT_HELP = """\
 exit codes:
   0  done, and every requirement is met     3  a requirement is undecided
@@ -25,12 +27,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    options = _parser().parse_args(argv)
+    options = _options(sys.argv[1:] if argv is None else argv)
     try:
         # Imported only now, so that --help and --version need not wait for python-control.
         from .study.commands.dispatch import execute
 
-        output, warnings, verdict = execute(options)
+        output, warnings, verdict = execute(
+            options, effort=options.effort, progress=not options.no_progress
+        )
     except (ValueError, OSError) as error:
         return _fail(f"error: {error}", _BAD_INPUT)
     except MemoryError:
@@ -49,6 +53,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return _EXIT_CODES[verdict]
+
+
+def _options(words: Sequence[str]) -> argparse.Namespace:
+    """Parse, and note the flags that were `given`, and those `repeated` that take one value."""
+    options = _parser().parse_args(words)
+    counts = Counter(word.partition("=")[0] for word in words if word.startswith("--"))
+    options.given = set(counts)
+    options.repeated = [flag for flag, n in counts.items() if n > 1 and flag not in _REPEATABLE]
+    return options
 
 
 def _fail(message: str, code: int) -> int:
@@ -76,6 +89,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog=f"to begin:\n  ltifdi init\n  ltifdi run study.toml --out results\n\n{_EXIT_HELP}",
     )
     parser.add_argument("--version", action="version", version=f"ltifdi {__version__}")
+    parser.set_defaults(effort=1.0, no_progress=False)
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, add_options, summary, example in (
         ("init", _init, "write a starting study", "my-study.toml"),
@@ -112,6 +126,13 @@ def _adder(target: Any) -> Callable[..., None]:
     return add
 
 
+def _work(target: Any, *, samples: bool = True) -> None:
+    add = _adder(target)
+    if samples:
+        add("--effort", "FACTOR", _positive, "multiplies the work limit of sampling", default=1.0)
+    add("--no-progress", None, bool, "show no progress bar")
+
+
 def _init(command: argparse.ArgumentParser) -> None:
     add = _adder(command)
     add("path", "PATH", str, "the file to write", nargs="?", default="study.toml")
@@ -124,6 +145,7 @@ def _run(command: argparse.ArgumentParser) -> None:
     add("--out", "DIR", str, "the folder to write to (default: STUDY-results)")
     add("--restart", None, bool, "discard the points that an interrupted sweep had finished")
     add("--no-figures", None, bool, "leave the figures out of the report")
+    _work(command)
     add = _adder(command.add_mutually_exclusive_group())
     add("--workers", "N", _count, "processes for sweeps (default: one per core)")
     add("--scheduler", "ADDRESS", str, "run sweeps on this Dask cluster, e.g. tcp://host:8786")
@@ -188,7 +210,9 @@ def _monitor(command: argparse.ArgumentParser) -> None:
     add = _adder(group)
     add("--rtol", "R", float, "the interval's relative half-width", default=0.01)
     add("--seed", "N", _whole, "for rare-event sampling", default=0)
-    add("--method", None, str, "the engine", choices=["auto", "markov", "sampling"], default="auto")
+    methods = ["auto", "markov", "sampling", "splitting"]
+    add("--method", None, str, "the engine; splitting is a check", choices=methods, default="auto")
+    _work(group)
 
 
 def _tree(command: argparse.ArgumentParser) -> None:
@@ -203,6 +227,7 @@ def _tree(command: argparse.ArgumentParser) -> None:
     add("--node-limit", "N", _count, "the most decision-diagram nodes to allow")
     add("--svg", "FILE.svg", _ending_in(".svg"), "draw the tree")
     add("--depth", "N", _count, "with --svg: the levels of gates to draw (default: all)")
+    _work(command, samples=False)
 
 
 def _fit(command: argparse.ArgumentParser) -> None:
@@ -214,6 +239,7 @@ def _fit(command: argparse.ArgumentParser) -> None:
     add("--threshold", "T", float, "also give the fitted model's false alarm in one hour")
     add("--plot", "FILE.png", _ending_in(".png"), "draw the log beside the model")
     add("--strict", None, bool, "exit with 1 if the log does not support the model")
+    _work(command)
     add = _adder(command.add_argument_group("log", "Needed only if the file leaves them open."))
     add("--column", "NAME", str, "the signal, by name or by number from 1")
     add("--time", "NAME", _time_column, "the time column, or 'false' to ignore time stamps")
@@ -243,6 +269,7 @@ def _number(wanted: str, kind: type, holds: Callable[[float], bool]) -> Callable
 
 
 _probability = _number("a probability above 0 and below 1", float, lambda x: 0 < x < 1)
+_positive = _number("a number above 0", float, lambda x: 0 < x < float("inf"))
 _count = _number("a whole number above 0", int, lambda x: x >= 1 and x.is_integer())
 _whole = _number("a whole number", int, lambda x: x >= 0 and x.is_integer())
 

@@ -1,13 +1,18 @@
 """Opening and replacing files: the readers' error, the check of a path, and text encodings."""
 
 import codecs
+import hashlib
 import os
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeVar
 
 from .._encodings import BYTE_ORDER_MARKS
+
+T = TypeVar("T")
+_READINGS = 3
 
 
 class FileError(ValueError):
@@ -40,6 +45,36 @@ def reading(path: str | os.PathLike[str], most_bytes: int) -> Iterator[Path]:
         raise FileError(f"{file}: {error}", error.option) from None
     except OSError as error:
         raise FileError(f"{file}: The file cannot be read ({error.strerror or error}).") from None
+
+
+def read_hashed(
+    read: Callable[[], T], files: Callable[[], dict[str, Path]]
+) -> tuple[T, dict[str, str]]:
+    """Return what `read` gives, and by name the SHA-256 of the `files` as it read them.
+
+    A file that is saved meanwhile is read again.
+    """
+    for _ in range(_READINGS):
+        paths = files()
+        stamps = {name: _stamp(path) for name, path in paths.items()}
+        contents = read()
+        hashes = {name: _sha256(path) for name, path in paths.items()}
+        if not (saved := [path for name, path in paths.items() if _stamp(path) != stamps[name]]):
+            return contents, hashes
+    raise FileError(f"{saved[0]}: The file keeps changing while it is read. Work on a copy.")
+
+
+def _stamp(path: Path) -> tuple[int, ...] | None:
+    try:
+        status = path.stat()
+    except (OSError, ValueError):
+        return None  # The reader says what is wrong.
+    return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
 def unicode_encoding(head: bytes) -> str | None:

@@ -1,6 +1,5 @@
 """From a study file to its results and its report."""
 
-import hashlib
 import os
 import tempfile
 import warnings
@@ -8,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .files import FileError, write_atomically
+from .._work import may_sample
+from .files import FileError, read_hashed, write_atomically
 from .report import draw_figures, render_report
 from .runner import Design, StudyResult, Workforce, evaluate
 from .runner.evaluation import count_steps
@@ -22,6 +22,7 @@ from .sweeps import check_placement
 REPORT_FILE = "report.html"
 
 
+@may_sample
 def run_study(
     path: str | os.PathLike[str],
     *,
@@ -31,6 +32,7 @@ def run_study(
     scheduler: str | None = None,
     resume: bool = True,
     figures: bool = True,
+    effort: float = 1.0,
     progress: bool = True,
 ) -> StudyResult:
     """Run a study file, as ``ltifdi run`` does.
@@ -48,6 +50,8 @@ def run_study(
         Whether to keep the points that an interrupted run into `out` had finished.
     figures : bool, optional
         Whether the report has figures.
+    effort : float, optional
+        Multiplies the work limit of every estimate.
     progress : bool, optional
         Whether long work in a terminal shows a bar.
 
@@ -82,8 +86,10 @@ def run_study(
     """
     check_placement(executor, scheduler, workers)
     file = Path(path)
-    design = Design(read_study(file), Inputs(file.parent))
-    digest = hashlib.sha256(file.read_bytes()).hexdigest()
+    study, hashes = read_hashed(lambda: read_study(file), lambda: {file.name: file})
+    design, digest = Design(study, Inputs(file.parent)), hashes[file.name]
+    if not study.sweeps and (executor is not None or scheduler is not None):
+        warnings.warn("The study has no sweeps, so all of it runs in this process.", stacklevel=3)
     folder = None if out is None else _writable_folder(Path(out))
     workforce = Workforce(workers, executor, scheduler, folder, resume)
 
@@ -107,7 +113,7 @@ def run_study(
         for name in swept:
             checkpoint_of(design, name, folder).unlink(missing_ok=True)
     for entry, category in journal.warnings.items():
-        warnings.warn(f"{entry.key}: {entry.message}", category, stacklevel=2)
+        warnings.warn(f"{entry.key}: {entry.message}", category, stacklevel=3)
     return result
 
 

@@ -13,9 +13,9 @@ def gain(frequency, damping):
     return 1 / abs(1 - frequency**2 + 2j * damping * frequency)
 
 
-def sampled(threshold):
+def sampled(threshold, rng=0):
     residual = fdi.arma([0.5, 0.2], [0.4], dt=0.1, std=1.0)
-    return fdi.false_alarm(residual, threshold, steps=100, rtol=0.05, method="sampling")
+    return fdi.false_alarm(residual, threshold, steps=100, rtol=0.05, method="sampling", rng=rng)
 
 
 def of_objects(sys, rule, weights):

@@ -1,5 +1,6 @@
 """The commands that answer one question: false-alarm, threshold, tree and fit."""
 
+import warnings
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -50,6 +51,10 @@ def tree_command(options: Namespace) -> Answer:
     result = summarise_tree(
         tree, cut_sets=options.cut_sets, events=options.importance, max_order=options.max_order
     )
+    if "--mission-hours" in options.given and not tree._model.timed:
+        warnings.warn("--mission-hours is not used: no event depends on time.", stacklevel=1)
+    if options.importance and not result.probability:
+        warnings.warn("--importance lists nothing: the top event cannot occur.", stacklevel=1)
     if options.svg is not None:
         write_atomically({Path(options.svg): tree.to_svg(depth=options.depth).encode()})
     return Answer(_tree_tables(result), plain(result)).judged(result, options.at_most)
@@ -57,6 +62,8 @@ def tree_command(options: Namespace) -> Answer:
 
 def fit_command(options: Namespace) -> Answer:
     """Fit a model to a log, and say whether the log supports it."""
+    if options.order and (unused := sorted({"--max-order", "--criterion"} & options.given)):
+        warnings.warn(f"--order fixes the order, so {unused[0]} is not used.", stacklevel=1)
     log = here().log(log_from(options))
     fit = fit_residual(
         log,

@@ -44,12 +44,16 @@ def flag_of(key: str) -> str:
     return _FLAGS.get(key, "--" + key.replace("_", "-"))
 
 
-def in_terms_of_options(error: Exception) -> str:
-    """Return an error's message, pointing at the option that settles it."""
-    message = str(error)
+def reworded(message: str) -> str:
+    """Return a message of the library with options in place of Python's arguments."""
     for python, options in _REWORDINGS.items():
         message = message.replace(python, options)
-    option = getattr(error, "option", None)
+    return message
+
+
+def in_terms_of_options(error: Exception) -> str:
+    """Return an error's message, pointing at the option that settles it."""
+    message, option = reworded(str(error)), getattr(error, "option", None)
     return f"{message} (See {flag_of(option)}.)" if option else message
 
 

@@ -1,6 +1,7 @@
 """The commands that work on a study file: init and run."""
 
 import shlex
+import warnings
 from argparse import Namespace
 from pathlib import Path
 
@@ -42,7 +43,12 @@ def run_command(options: Namespace) -> Answer:
         scheduler=options.scheduler,
         resume=not options.restart,
         figures=not options.no_figures,
+        progress=not options.no_progress,
     )
+    if not result.sweeps and (options.workers or options.restart):
+        warnings.warn(
+            "--workers and --restart are for sweeps, and the study has none.", stacklevel=1
+        )
     reasons = [
         f"{name} is {row.verdict}. {row.reason}"
         for name, row in result.requirements.items()

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from functools import wraps
 from typing import Any, TypeVar
 
-from ... import airdata, reliability
+from ... import reliability
+from ...airdata import Trim, analytical_monitor, physical_monitor
 from ...detection import FalseAlarm, Fault, Monitor, false_alarm
 from ...faulttree import FaultTree
 from ...reliability.comparison import Architecture
@@ -77,8 +78,8 @@ class Design:
         return analyses[subject.quantity](subject.name)
 
     @_from("trims")
-    def trim(self, table: Any) -> airdata.Trim:
-        return airdata.Trim(**table.model_dump())
+    def trim(self, table: Any) -> Trim:
+        return Trim(**table.model_dump())
 
     @_from("logs")
     def log(self, table: Any) -> Any:
@@ -96,7 +97,7 @@ class Design:
         if table.kind == "arma":
             return arma(**arguments)
         physical = table.kind == "airdata_physical"
-        build = airdata.physical_monitor if physical else airdata.analytical_monitor
+        build = physical_monitor if physical else analytical_monitor
         return build(self.trim(table.trim), **arguments).residual
 
     def check(self, name: str) -> FitCheck | None:

@@ -7,6 +7,8 @@ or remove one. None stands for a number that is not finite or was not computed.
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
+from pydantic import ConfigDict
+
 from ..._display import Rows, Tabular, interval_text
 
 if TYPE_CHECKING:
@@ -178,6 +180,7 @@ class Provenance:
     study_sha256: str
     inputs: dict[str, str]
     versions: dict[str, str]
+    effort: float = 1.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -194,10 +197,13 @@ class StudyResult(Tabular):
     warnings : list
         The ``key``, ``category`` and ``message`` of each warning raised during the run.
     provenance
-        The hashes of the study and its ``inputs``, and the ``versions`` of the software.
+        The hashes of the study and its ``inputs``, the software's ``versions``, and the ``effort``.
     study : dict
         The study as it was run, with every default filled in.
     """
+
+    # A NaN limit would pass every comparison that asks whether it is exceeded.
+    __pydantic_config__ = ConfigDict(allow_inf_nan=False)
 
     title: str
     verdict: Verdict | None

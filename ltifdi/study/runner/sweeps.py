@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ... import __version__
+from ..._work import current_effort
 from ..spec import Study
 from ..spec.keys import Key, locate, replaced
 from ..spec.mistakes import StudyError, mistakes_in
@@ -23,6 +23,8 @@ from .store import plain
 # Starting processes takes about this long, so a shorter sweep is quicker without them.
 _SECONDS_WORTH_A_POOL = 3.0
 _MOST_WARNINGS_LISTED = 10
+# The release that first named checkpoints. Later ones keep its names, and so find its files.
+_NAMING = "0.1.0"
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,9 @@ class PointAnalysis:
 def checkpoint_of(design: Design, name: str, folder: Path) -> Path:
     """Name a sweep's checkpoint after all that it rests on, so that a stale one is never used."""
     table = design.study.sweeps[name].model_dump()
-    identity = [__version__, PointAnalysis.of(design, name).data, table, design.inputs.hashes()]
+    identity = [_NAMING, PointAnalysis.of(design, name).data, table, design.inputs.hashes()]
+    if (effort := current_effort()) != 1:
+        identity.append(effort)
     return folder / f"sweep-{hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]}.jsonl"
 
 

@@ -26,9 +26,7 @@ def build_tree(table: TreeTable, design: "Design") -> FaultTree:
     if table.files is None:
         tree = FaultTree(build_nodes(gates, events, table.top), **options)
     else:
-        tree = FaultTree.from_openpsa(
-            *map(design.inputs.tree_path, table.files), top=table.top, **options
-        )
+        tree = design.inputs.tree(table.files, top=table.top, **options)
         overrides = {
             name: value.cdf(hours) if hasattr(value, "cdf") else value
             for name, value in events.items()

@@ -3,38 +3,48 @@
 import dataclasses
 import json
 import os
-from contextlib import AbstractContextManager
+import warnings
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
 from ... import __version__
 from ..files import FileError
+from .fingerprint import SCALARS, fingerprint
 from .outcome import Outcome
 
 _FORMAT = "ltifdi-sweep"
 _VERSION = 1
-_WAY_OUT = "Name another checkpoint file, or delete this one to start again."
 
 
 class Checkpoint(AbstractContextManager["Checkpoint"]):
-    """An open checkpoint. `finished` maps the fingerprint of each point to its outcome."""
+    """An open checkpoint of the points that `plan` fixes.
 
-    def __init__(self, path: str | os.PathLike[str], identity: dict[str, str]) -> None:
-        header = {"format": _FORMAT, "version": _VERSION, "ltifdi": __version__, **identity}
-        file = Path(path)
-        try:
-            stored = file.read_bytes() if file.exists() else b""
-            self.finished = _finished_points(stored, header)
-            file.parent.mkdir(parents=True, exist_ok=True)
-            self._stream = file.open("ab")
-        except FileError as error:
-            raise FileError(f"{file}: {error} {_WAY_OUT}", "checkpoint") from None
-        except OSError as error:
-            raise FileError(f"{file}: It cannot be a checkpoint ({error.strerror}).") from None
-        # A kill can leave half a line, which must not run into the next.
-        whole_lines = stored.rfind(b"\n") + 1
-        if whole_lines < len(stored):
-            self._stream.truncate(whole_lines)
+    `finished` maps the fingerprint of each stored point to its outcome, and `release` is the
+    version of ltifdi that began the file.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], plan: Any, key: str | None) -> None:
+        self.path = Path(path)
+        header = {"format": _FORMAT, "version": _VERSION, "ltifdi": __version__}
+        header |= {"points": fingerprint(plan), "analysis": fingerprint(key)}
+        with self._naming_the_file():
+            stored = self.path.read_bytes() if self.path.exists() else b""
+        first, *lines = stored.split(b"\n")
+        begun = not _line(header).startswith(stored)
+        found = (_entry(first) if lines else {}) if begun else header
+        self.release = found.get("ltifdi")
+        self._check_header(found, header, plan, key)
+        self.finished = dict(self._point(*line) for line in enumerate(lines[:-1], start=2))
+        with self._naming_the_file():
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            # Unbuffered, so that closing has nothing left to fail on.
+            self._stream = self.path.open("ab", buffering=0)
+            # A kill can leave half a line, which must not run into the next.
+            whole_lines = stored.rfind(b"\n") + 1
+            if whole_lines < len(stored):
+                self._stream.truncate(whole_lines)
         if not whole_lines:
             self._write(header)
 
@@ -42,32 +52,64 @@ class Checkpoint(AbstractContextManager["Checkpoint"]):
         """Store an outcome before returning, so that it outlives a kill."""
         self._write({"point": point, **dataclasses.asdict(outcome)})
 
-    def _write(self, entry: dict[str, Any]) -> None:
-        self._stream.write(_line(entry))
-        self._stream.flush()
+    def refusal(self, cause: str) -> FileError:
+        """Return the error that refuses this file."""
+        way_out = "Name another checkpoint file, or delete this one to start again."
+        return FileError(f"{self.path}: {cause} {way_out}", "checkpoint")
 
     def __exit__(self, *exception: object) -> None:
         self._stream.close()
 
+    def _write(self, entry: dict[str, Any]) -> None:
+        line = _line(entry)
+        with self._naming_the_file():
+            while line:
+                line = line[self._stream.write(line) :]
 
-def _line(entry: dict[str, Any]) -> bytes:
-    return json.dumps(entry).encode() + b"\n"
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise _Unwritable(
+                f"{self.path}: The checkpoint cannot be written ({error.strerror or error}). "
+                "Once it can, the same call resumes from the points that it holds."
+            ) from None
 
+    def _check_header(
+        self, found: dict[str, Any], wanted: dict[str, Any], plan: Any, key: str | None
+    ) -> None:
+        if found.get("format") != _FORMAT:
+            raise self.refusal("This is not the checkpoint of a sweep.")
+        if (version := found.get("version")) != _VERSION:
+            raise self.refusal(f"Its format version is {version}, and only {_VERSION} is read.")
+        if key is not None and found.get("analysis") != wanted["analysis"]:
+            raise self.refusal("It belongs to a different sweep: the analysis has another key.")
+        if found.get("points") == wanted["points"]:
+            return
+        cells = (cell for point in plan if isinstance(point, dict) for cell in point.values())
+        if self.release == __version__ or all(isinstance(cell, SCALARS) for cell in cells):
+            raise self.refusal("It belongs to a different sweep: the points differ.")
+        warnings.warn(
+            f"{self.path}: ltifdi {self.release} told the objects among the points apart in "
+            "another way. The points that cannot be matched are computed again.",
+            stacklevel=6,
+        )
 
-def _finished_points(stored: bytes, header: dict[str, Any]) -> dict[str, Outcome]:
-    if _line(header).startswith(stored):
-        return {}
-    first, *lines = stored.split(b"\n")
-    _check_header(_entry(first) if lines else {}, header)
-    finished = {}
-    for number, line in enumerate(lines[:-1], start=2):
+    def _point(self, number: int, line: bytes) -> tuple[str, Outcome]:
         match _entry(line):
             case {"point": str(point), "values": dict(cells), "error": str(e), "warning": str(w)}:
                 if all(isinstance(cell, int | float | str) for cell in cells.values()):
-                    finished[point] = Outcome(cells, e, w)
-                    continue
-        raise FileError(f"Line {number} is damaged; remove it to have that point done again.")
-    return finished
+                    return point, Outcome(cells, e, w)
+        raise self.refusal(f"Line {number} is damaged; remove it to have that point done again.")
+
+
+class _Unwritable(FileError, OSError):
+    """Programs catch either: a bad path is bad input, and a full disk an error of the system."""
+
+
+def _line(entry: dict[str, Any]) -> bytes:
+    return json.dumps(entry).encode() + b"\n"
 
 
 def _entry(line: bytes) -> dict[str, Any]:
@@ -76,16 +118,3 @@ def _entry(line: bytes) -> dict[str, Any]:
     except (ValueError, RecursionError):
         return {}
     return entry if isinstance(entry, dict) else {}
-
-
-def _check_header(found: dict[str, Any], wanted: dict[str, Any]) -> None:
-    complaints = {
-        "format": "This is not the checkpoint of a sweep.",
-        "version": f"Its format version is {found.get('version')}, and only {_VERSION} is read.",
-        "ltifdi": f"It was written by ltifdi {found.get('ltifdi')}, whose answers may differ.",
-        "points": "It belongs to a different sweep: the points differ.",
-        "analysis": "It belongs to a different sweep: the analysis, its data or its key differ.",
-    }
-    for name, complaint in complaints.items():
-        if found.get(name) != wanted[name]:
-            raise FileError(complaint)

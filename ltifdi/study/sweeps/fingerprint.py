@@ -1,14 +1,12 @@
-"""A digest of an analysis or a point that is the same in every process.
+"""A digest of a point's data that is the same in every process.
 
-Pickles will not do: they vary with object identity, and name a function without its code.
+Checkpoints name their points by it, so it must never change. Pickles will not do: they vary with
+object identity. Of a function, or an object that is not plain data, only the type is digested.
 """
 
-import functools
+import dataclasses
 import hashlib
 import os
-import sys
-import sysconfig
-import types
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -18,11 +16,11 @@ import pandas as pd
 
 from ...residuals import Residual
 
-_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+SCALARS = (type(None), str, bytes, int, float, complex)
 
 
-def fingerprint(value: Any) -> str:
-    """Digest `value`, following a user's function into its code and the data that it names."""
+def fingerprint(value: Any, opaque: dict[int, Any] | None = None) -> str:
+    """Digest `value`. The objects that the digest cannot see into are entered in `opaque`."""
     digest = hashlib.sha256()
     # Holding each visited object keeps its id from being used again.
     seen: dict[int, tuple[int, Any]] = {}
@@ -31,7 +29,7 @@ def fingerprint(value: Any) -> str:
         item = pending.pop()
         if isinstance(item, np.generic):
             item = item.item()
-        if item is None or isinstance(item, str | bytes | int | float | complex):
+        if isinstance(item, SCALARS):
             digest.update(repr(item).encode() + b"\0")
             continue
         if not isinstance(item, tuple):
@@ -39,13 +37,13 @@ def fingerprint(value: Any) -> str:
                 digest.update(b"again %d\0" % seen[id(item)][0])
                 continue
             seen[id(item)] = len(seen), item
-        parts = list(_parts(item))
+        parts = list(_parts(item, {} if opaque is None else opaque))
         digest.update(f"{type(item).__qualname__} {len(parts)}\0".encode())
         pending.extend(parts)
     return digest.hexdigest()[:32]
 
 
-def _parts(item: Any) -> Iterator[Any]:
+def _parts(item: Any, opaque: dict[int, Any]) -> Iterator[Any]:
     """Yield what defines `item`."""
     if isinstance(item, np.ndarray):
         yield item.shape, item.dtype.str
@@ -56,94 +54,23 @@ def _parts(item: Any) -> Iterator[Any]:
         yield item._values  # The rest is derived from these, some of it on first use.
     elif isinstance(item, ct.StateSpace):
         yield item.A, item.B, item.C, item.D, item.dt, item.input_labels, item.output_labels
+    elif isinstance(item, ct.TransferFunction):
+        yield item.num_list, item.den_list, item.dt, item.input_labels, item.output_labels
     elif isinstance(item, Mapping):
         yield from item.items()
     elif isinstance(item, list | tuple):
         yield from item
     elif isinstance(item, set | frozenset):
-        yield from sorted(map(fingerprint, item))
+        yield from sorted(fingerprint(member, opaque) for member in item)
     elif isinstance(item, os.PathLike):
         yield os.fspath(item)
-    elif isinstance(item, functools.partial):
-        yield item.func, item.args, item.keywords
-    elif isinstance(item, types.MethodType):
-        yield item.__func__, item.__self__
-    elif isinstance(item, types.CodeType):
-        yield item.co_code, item.co_consts, item.co_names, item.co_varnames
-    elif isinstance(item, types.ModuleType):
-        yield item.__name__
-    elif isinstance(item, types.FunctionType):
-        yield from _function_parts(item)
     elif isinstance(item, type):
         yield item.__qualname__
-        if not _is_library(item.__module__):
-            yield item.__bases__
-            for name, member in vars(item).items():
-                if callable(member) or not name.startswith(("__", "_abc")):
-                    yield name, getattr(member, "fget", getattr(member, "__func__", member))
+    elif dataclasses.is_dataclass(item):
+        yield type(item)
+        for name in sorted(field.name for field in dataclasses.fields(item)):
+            # A field that is left to its class does not count, so that a class can gain one.
+            if name in getattr(item, "__dict__", [name]):
+                yield name, getattr(item, name)
     else:
-        yield from _object_parts(item)
-
-
-def _function_parts(function: types.FunctionType) -> Iterator[Any]:
-    yield function.__qualname__
-    for cell in function.__closure__ or ():
-        try:
-            yield cell.cell_contents
-        except ValueError:
-            yield None  # A variable that is not assigned yet.
-    if _is_library(function.__module__):
-        return
-    yield function.__code__, function.__defaults__, function.__kwdefaults__
-    names = sorted(set(_names_used(function.__code__)))
-    for value in (function.__globals__[name] for name in names if name in function.__globals__):
-        yield value
-        if isinstance(value, types.ModuleType) and not _is_library(value.__name__):
-            yield [vars(value)[name] for name in names if name in vars(value)]
-
-
-def _names_used(code: types.CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _names_used(constant)
-
-
-def _object_parts(item: Any) -> Iterator[Any]:
-    kind = type(item)
-    yield kind
-    if kind.__module__.partition(".")[0] in ("logging", "_io", "threading", "_thread", "tqdm"):
-        return
-    state = dict(getattr(item, "__dict__", {}))
-    for base in kind.__mro__:
-        for name, member in vars(base).items():
-            if isinstance(member, types.MemberDescriptorType) and "__slots__" in vars(base):
-                state[name] = getattr(item, name, None)
-    # Neither a value cached on first use nor a system's serial name changes an answer.
-    for name in sorted(state):
-        is_cached = isinstance(getattr(kind, name, None), functools.cached_property)
-        is_serial = name == "name" and isinstance(item, ct.InputOutputSystem)
-        if not (is_cached or is_serial or name == "_random_state"):
-            yield name, state[name]
-    if not state:
-        yield from _hidden_state(item)
-
-
-def _hidden_state(item: Any) -> Iterator[Any]:
-    """Yield what a compiled object, such as a random generator, hands over to be pickled."""
-    if " at 0x" not in (text := repr(item)):
-        yield text
-        return
-    try:
-        recipe = item.__reduce__()
-    except TypeError:
-        return  # It cannot be pickled, so only its type is known.
-    yield recipe[1:3] if isinstance(recipe, tuple) else recipe
-
-
-def _is_library(module_name: str | None) -> bool:
-    name = module_name or ""
-    if name.partition(".")[0] in ("ltifdi", *sys.stdlib_module_names):
-        return True
-    file = getattr(sys.modules.get(name), "__file__", None) or ""
-    return name != "__main__" and file.startswith(_LIBRARY_FOLDERS)
+        opaque[id(item)] = item

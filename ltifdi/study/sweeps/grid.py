@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._work import may_sample
 from .outcome import Analysis, Point
 from .result import SweepResult, tabulate
 from .session import Progress, check_analysis, session
@@ -16,6 +17,7 @@ from .session import Progress, check_analysis, session
 MOST_POINTS = 1_000_000
 
 
+@may_sample
 def sweep(
     analysis: Analysis,
     grid: Mapping[str, Any] | Iterable[Mapping[str, Any]] | pd.DataFrame,
@@ -28,6 +30,7 @@ def sweep(
     checkpoint: str | os.PathLike[str] | None = None,
     key: str | None = None,
     retry_failed: bool = False,
+    effort: float = 1.0,
     progress: Progress = True,
 ) -> SweepResult:
     """Run an analysis at every point of a grid, on all cores.
@@ -54,12 +57,14 @@ def sweep(
     scheduler : str, optional
         The address of a Dask scheduler on which to run instead.
     checkpoint : str or path, optional
-        A file that keeps each point as it finishes. The same call resumes from it; a call with
-        another grid or analysis is refused.
+        A file that keeps each point as it finishes. The same call resumes from it, after
+        computing a few of its points again. It is refused if they or the grid have changed.
     key : str, optional
-        Identifies the analysis in the checkpoint, in place of a digest of its code and data.
+        Identifies the analysis. A checkpoint that was begun without this key is refused.
     retry_failed : bool, optional
         Run again the points that the checkpoint records as failed.
+    effort : float, optional
+        Multiplies the work limit of every estimate that the analysis makes.
     progress : bool or callable, optional
         Whether long work in a terminal shows a bar, or a function to call with ``(done, total)``.
 

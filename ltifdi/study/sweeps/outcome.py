@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ..._work import current_effort, may_sample
+
 Analysis = Callable[..., Any]
 Point = dict[str, Any]
 Cell = bool | int | float | str
@@ -28,6 +30,18 @@ class Outcome:
     values: dict[str, Cell]
     error: str = ""
     warning: str = ""
+
+
+@dataclasses.dataclass(frozen=True)
+class AtEffort:
+    """An analysis with its sweep's effort in any thread or process, and no bar of its own."""
+
+    analysis: Analysis
+    effort: float
+
+    def __call__(self, /, **point: Any) -> Any:
+        call = may_sample(lambda **_: self.analysis(**point))
+        return call(effort=self.effort / current_effort(), progress=False)
 
 
 def evaluate(analysis: Analysis, point: Point) -> Outcome:

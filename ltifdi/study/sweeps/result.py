@@ -145,4 +145,4 @@ def _label(item: Any) -> Cell:
 def _warn_of(texts: pd.Series, what: str, category: type[Warning]) -> None:
     if len(found := texts[texts != ""]):
         message = f"{len(found)} of the points {what}. The first: {found.iloc[0]}"
-        warnings.warn(message, category, stacklevel=4)
+        warnings.warn(message, category, stacklevel=5)

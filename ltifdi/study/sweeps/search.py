@@ -10,6 +10,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from ..._checks import real_number, whole_number
+from ..._work import may_sample
 from .grid import MOST_POINTS
 from .outcome import Analysis, Outcome, Point
 from .result import SweepResult, rank_of, ranked_by, tabulate
@@ -22,6 +23,7 @@ _FIRST_STEP = 0.25
 _LAST_STEP = 2.0**-16
 
 
+@may_sample
 def worst_case(
     analysis: Analysis,
     box: Mapping[str, tuple[float, float]],
@@ -37,6 +39,7 @@ def worst_case(
     checkpoint: str | os.PathLike[str] | None = None,
     key: str | None = None,
     retry_failed: bool = False,
+    effort: float = 1.0,
     progress: Progress = True,
 ) -> SweepResult:
     """Search a box of uncertain parameters for the worst case.
@@ -57,7 +60,7 @@ def worst_case(
         The parameters to search on a logarithmic scale.
     rng : int, optional
         The seed of the sample.
-    value, worst, workers, executor, scheduler, checkpoint, key, retry_failed, progress : optional
+    value, worst, workers, executor, scheduler, checkpoint, key, retry_failed, effort, progress
         As for `sweep`.
 
     Returns

@@ -2,15 +2,18 @@
 
 import inspect
 import os
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from ..._work import current_effort
 from ..progress import progress_bar
 from .checkpoint import Checkpoint
 from .fingerprint import fingerprint
-from .outcome import Analysis, Outcome, Point
+from .outcome import Analysis, AtEffort, Outcome, Point
+from .recheck import recheck
 from .result import ranked_by
 from .workers import evaluator
 
@@ -54,17 +57,18 @@ def session(
     progress: Progress,
 ) -> Iterator[Run]:
     """Yield a function from points to their outcomes. `plan` is whatever fixes the points."""
+    if checkpoint is None and (key is not None or retry_failed):
+        warnings.warn("key and retry_failed do nothing without a checkpoint.", stacklevel=5)
+    analysis = AtEffort(analysis, current_effort())
     with ExitStack() as stack:
         evaluate_all = stack.enter_context(evaluator(analysis, executor, scheduler, workers))
         store, finished = None, {}
         if checkpoint is not None:
-            digest = fingerprint(analysis if key is None else key)
-            identity = {"points": fingerprint(plan), "analysis": digest}
-            store = stack.enter_context(Checkpoint(checkpoint, identity))
+            store = stack.enter_context(Checkpoint(checkpoint, plan, key))
             finished = {k: v for k, v in store.finished.items() if not (retry_failed and v.error)}
         advance = stack.enter_context(_meter(progress, total))
 
-        unchecked, occurrences = value, Counter[str]()
+        unchecked, occurrences, rechecked = value, Counter[str](), False
 
         def name_of(point: Point) -> str:
             # Points that a digest cannot tell apart may still differ, so each is run.
@@ -83,11 +87,16 @@ def session(
                 unchecked = None
 
         def run(points: list[Point]) -> list[Outcome]:
-            names = [name_of(point) for point in points]
-            waiting = {n: p for n, p in zip(names, points, strict=True) if n not in finished}
+            nonlocal rechecked
+            named = {name_of(point): point for point in points}
+            if store is not None and not rechecked:
+                stored = {n: p for n, p in named.items() if n in finished and finished[n].values}
+                if rechecked := bool(stored):
+                    recheck(store, stored, value, evaluate_all)
+            waiting = {name: point for name, point in named.items() if name not in finished}
             advance(len(points) - len(waiting))
             evaluate_all(waiting, record)
-            return [finished[name] for name in names]
+            return [finished[name] for name in named]
 
         yield run
 

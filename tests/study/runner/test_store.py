@@ -1,4 +1,5 @@
 import json
+import math
 import os
 
 import pytest
@@ -58,6 +59,8 @@ def test_unusable_folder_is_refused(tmp_path):
         ({"format": "other"}, "does not hold the results"),
         ({"format_version": 2}, "Upgrade ltifdi"),
         ({"monitors": {"m": {}}}, "damaged at monitors.m.residual"),
+        ({"trees": {"t": {"probability": 0.1, "lower": math.nan}}}, "trees.t.lower: .*finite"),
+        ({"trees": {"t": {"probability": 0.1, "lower": "inf"}}}, "trees.t.lower: .*finite"),
         ({"added_by_a_later_release": 1}, None),
     ],
 )

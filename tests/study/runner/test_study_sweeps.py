@@ -9,6 +9,7 @@ from ltifdi.study.runner import Design, Workforce, read_results
 from ltifdi.study.runner.inputs import Inputs
 from ltifdi.study.runner.sweeps import PointAnalysis
 from ltifdi.study.spec import checked_study
+from ltifdi.study.sweeps.checkpoint import Checkpoint
 from tests.study.studies import saved, small, white_false_alarm
 
 
@@ -49,7 +50,7 @@ def test_warning_of_a_point_is_listed(tmp_path):
 
 @pytest.mark.parametrize(
     ("second", "resume", "evaluated"),
-    [(swept(), True, [8]), (swept(), False, [6, 7, 8]), (swept(duration=60), True, [6, 7, 8])],
+    [(swept(), True, 1), (swept(), False, 3), (swept(duration=60), True, 3)],
     ids=["same study", "restart", "changed study"],
 )
 def test_interrupted_sweep_resumes_only_if_unchanged(
@@ -67,8 +68,10 @@ def test_interrupted_sweep_resumes_only_if_unchanged(
     options = {"out": tmp_path / "out", "workers": 1, "figures": False}
     with pytest.raises(KeyboardInterrupt):
         run_study(saved(tmp_path, swept()), **options)
+    recorded, record = [], Checkpoint.record
+    monkeypatch.setattr(Checkpoint, "record", lambda *given: recorded.append(1) or record(*given))
     result = run_study(saved(tmp_path, second), resume=resume, **options)
-    assert calls[3:] == evaluated
+    assert len(recorded) == evaluated
     assert result == run_study(saved(tmp_path, second), workers=1)
 
 
