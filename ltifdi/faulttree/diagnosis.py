@@ -1,8 +1,10 @@
 """Adding a diagnosis test to a tree: Section 4 of Åslund and others."""
 
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from ..detection.monitor import Monitor
 from .errors import suggestion
 from .graph import postorder
 from .nodes import Estimate, Event, Gate, Node
@@ -42,13 +44,17 @@ def outcome_events(
         result = monitor_result(source, bool(missed), options)
         estimate = Estimate(result.lower, result.upper, source, options)
         events.append(Event(name, result.probability, label=label)._changed(_estimate=estimate))
+    if options["duration"] is not None and not events[0]._estimate:
+        warnings.warn(
+            f"duration is not used: it is a monitor's window, and the false alarm of {test!r} "
+            "comes from no monitor.",
+            stacklevel=4,
+        )
     return events[0], events[1]
 
 
 def monitor_result(monitor: Any, missed: bool, options: Mapping[str, Any]) -> Any:
     """The monitor's miss within its deadline, or its false alarm within the window."""
-    from ..detection.monitor import Monitor
-
     if not isinstance(monitor, Monitor):
         raise TypeError(f"monitor must be a Monitor, not {monitor!r}.")
     if missed:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Self
 import numpy as np
 
 from .._checks import probability_value, whole_number
+from ..detection.onsets import check_lifetime
 from .errors import suggestion
 from .expressions import Expression, Notes
 
@@ -98,7 +99,9 @@ class Event(Node):
                     f"The event {name!r} takes one probability. Pass an array when evaluating: "
                     f"tree.probability({{{name!r}: array}})."
                 )
-            if not (hasattr(probability, "cdf") and hasattr(probability, "sf")):
+            if hasattr(probability, "cdf"):
+                check_lifetime(f"The lifetime of {name!r}", probability)
+            else:
                 probability = probability_value(f"The probability of {name!r}", probability)
         vars(self)["probability"] = probability
 

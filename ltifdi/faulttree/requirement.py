@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._display import Rows, Tabular, plotter
+from .._work import may_sample
 from .diagnosis import find_tests, outcome_names
 from .diagram import Chances
 from .errors import listing
@@ -103,6 +104,7 @@ class Requirement(Tabular):
         met = (np.moveaxis(upper, 0, -1) <= self.limits).all(axis=-1)
         return met if met.ndim else bool(met)
 
+    @may_sample
     def thresholds(
         self,
         monitor: Any = None,
@@ -111,6 +113,8 @@ class Requirement(Tabular):
         duration: float | None = None,
         rtol: float | None = None,
         rng: "Seed | None" = None,
+        effort: float = 1.0,
+        progress: bool = True,
     ) -> ThresholdChoice:
         """Vary a test's threshold: return its curve, the feasible thresholds and the best one.
 
@@ -124,6 +128,8 @@ class Requirement(Tabular):
             run from an almost certain false alarm to an almost certain miss. A callable needs it.
         duration, rtol, rng
             For the monitor. By default those given to `FaultTree.with_diagnosis`.
+        effort, progress
+            As for `false_alarm`.
         """
         options = {"duration": duration, "rtol": rtol, "rng": rng}
         curve = performance_curve(monitor, self._outcomes, options)

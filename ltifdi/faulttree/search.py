@@ -5,6 +5,7 @@ from itertools import groupby, pairwise, product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq, minimize_scalar
 
 if TYPE_CHECKING:
     from .requirement import Requirement
@@ -74,7 +75,6 @@ class Search:
         self, cost: Callable[[float], float], low: float = -np.inf, high: float = np.inf
     ) -> float:
         """Refine the best threshold so far between its neighbours."""
-        from scipy.optimize import minimize_scalar
 
         def best() -> tuple[list[float], int]:
             tried = sorted(x for x in self.points if low <= x <= high)
@@ -110,8 +110,6 @@ class Search:
 
     def _edge(self, excess: Callable[[float], float], inside: float, outside: float) -> float:
         """The last threshold towards `outside` that was seen to meet the condition."""
-        from scipy.optimize import brentq
-
         if inside == outside:
             return inside
         low, high = sorted((inside, outside))

@@ -1,5 +1,6 @@
 """Feasible and optimal thresholds: Sections 5.1 and 5.2 of Åslund and others."""
 
+import warnings
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -90,6 +91,10 @@ class ThresholdChoice(Tabular):
 def performance_curve(monitor: Any, outcomes: tuple[Event, Event], given: dict[str, Any]) -> Curve:
     """The curve of `monitor`, or else of the monitors that `outcomes` came from."""
     if callable(monitor):
+        if unused := [key for key, value in given.items() if value is not None]:
+            warnings.warn(
+                f"{unused[0]} is for a Monitor; a function does not use it.", stacklevel=4
+            )
 
         def from_function(threshold: float) -> list[tuple[float, float, float]]:
             false_alarm, missed = monitor(threshold)

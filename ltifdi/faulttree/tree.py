@@ -1,12 +1,14 @@
 """The `FaultTree`: the public face of this package."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from .._checks import probability_value, real_number, whole_number
 from .._display import Rows, Tabular, plotter
+from .._work import may_sample
 from .cut_sets import CutSets, list_cut_sets
 from .diagnosis import extend, find_tests, outcome_events, outcome_names, simplify_tests
 from .expressions import Evaluation
@@ -281,6 +283,7 @@ class FaultTree(Tabular):
             raise TypeError(f"top must be a gate, an event or the name of one, not {top!r}.")
         return self._with(self._model.under(node), _default_name(node))
 
+    @may_sample
     def with_diagnosis(
         self,
         *,
@@ -296,6 +299,8 @@ class FaultTree(Tabular):
         duration: float | None = None,
         rtol: float = 0.01,
         rng: "Seed" = 0,
+        effort: float = 1.0,
+        progress: bool = True,
     ) -> "FaultTree":
         """Return this tree extended by a diagnosis test. Call again for each further test.
 
@@ -319,7 +324,7 @@ class FaultTree(Tabular):
             The event that `switches_on` stands in for. By default `switches_off`.
         gate : {"or", "and"}
             The gate that joins the two.
-        duration, rtol, rng
+        duration, rtol, rng, effort, progress
             For the monitor. `duration` is in seconds, by default one hour.
 
         Examples
@@ -340,6 +345,8 @@ class FaultTree(Tabular):
             raise ValueError(f"The tree already has a test {name!r}. Give this one another name.")
         if gate not in ("or", "and"):
             raise ValueError(f"gate must be 'or' or 'and', not {gate!r}.")
+        if gate != "or" and switches_on is None:
+            warnings.warn("gate is not used: nothing is switched on.", stacklevel=3)
         options = {"duration": duration, "rtol": rtol, "rng": rng}
         outcomes = outcome_events(name, false_alarm, missed_detection, monitor, options)
         top = extend(self.top, name, outcomes, supervises, switches_off, switches_on, at, gate)

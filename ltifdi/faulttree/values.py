@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..detection.onsets import failure_and_survival
 from .diagram import Chances
 from .errors import listing, located, suggestion
 from .expressions import Evaluation, Expression
@@ -77,7 +78,7 @@ def event_values(
         elif isinstance(law, np.ndarray):
             pair = law, 1 - law
         else:
-            pair = law.cdf(mission_hours), law.sf(mission_hours)
+            pair = failure_and_survival(law, mission_hours)
         where = "" if event.name in overrides else event._notes.where
         check_probabilities(f"the event {event.name!r}", where, pair[0])
         if np.ndim(pair[0]):

@@ -16,7 +16,7 @@ def warn_of_default_window(test: str, mission_hours: float) -> None:
         warnings.warn(
             f"The false alarm of {test!r} is for one hour, but the tree's mission is "
             f"{mission_hours:g} hours. Pass duration, in seconds, to say which you mean.",
-            stacklevel=3,
+            stacklevel=4,
         )
 
 

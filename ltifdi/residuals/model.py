@@ -1,11 +1,13 @@
 """The `Residual`: a linear system with its inputs sorted into noise, faults and known signals."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.sparse import issparse
 
 from .._checks import whole_number
 from .._display import Rows, Tabular
@@ -15,6 +17,7 @@ from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.linear import Linear
 from . import validation
 from .sampling import sample_held, sample_noise
+from .sensitivity import warn_if_sensitive
 from .validation import Signal
 
 MAX_COVARIANCE_ROWS = 5000
@@ -85,8 +88,8 @@ class Residual(Tabular):
         if both := set(fault_inputs) & set(known_inputs):
             raise ValueError(f"The input {labels[min(both)]!r} is in both faults and known.")
         noise_inputs = [i for i in range(len(labels)) if i not in fault_inputs + known_inputs]
-        noise_factor = validation.covariance_factor(
-            "noise_cov", 1.0 if noise_cov is None else noise_cov, len(noise_inputs), "noise input"
+        noise_factor = validation.noise_factor(
+            1.0 if noise_cov is None else noise_cov, len(noise_inputs)
         )
         start_factor = None
         if initial_cov is not None:
@@ -95,6 +98,9 @@ class Residual(Tabular):
             "initial_mean", 0.0 if initial_mean is None else initial_mean, states, "state"
         )
         offset = validation.vector("bias", bias, len(system.D), "output")
+
+        _warn_if_unused("noise input", len(noise_inputs), noise_cov=noise_cov)
+        _warn_if_unused("state", states, initial_mean=initial_mean, initial_cov=initial_cov)
 
         # Kept apart, because python-control lets a system be relabelled in place.
         self._input_labels, self._output_labels = labels, output_labels
@@ -112,7 +118,8 @@ class Residual(Tabular):
         noise = system._replace(
             B=system.B[:, noise_inputs] @ noise_factor, D=system.D[:, noise_inputs] @ noise_factor
         )
-        if sys.isctime(strict=True):
+        continuous = noise if sys.isctime(strict=True) else None
+        if continuous is not None:
             with np.errstate(over="ignore", invalid="ignore"):
                 system = sample_held(system, self.dt)
             if not np.isfinite(system.A).all():
@@ -121,6 +128,8 @@ class Residual(Tabular):
         self._sampled, self._sampled_noise = system, noise
         self._channels: dict[int, Linear] = {}
         self._process = GaussianProcess.build(noise, offset, start_mean, start_factor)
+        if continuous is not None:
+            warn_if_sensitive(continuous, self.dt, self._process, start_factor)
 
     # Read-only, because the analysis would not follow an assignment.
     sys = property(lambda self: self._values["sys"])
@@ -128,10 +137,15 @@ class Residual(Tabular):
     noise = property(lambda self: self._values["noise"])
     faults = property(lambda self: self._values["faults"])
     known = property(lambda self: self._values["known"])
-    noise_cov = property(lambda self: self._values["noise_cov"])
     bias = property(lambda self: self._values["bias"])
     initial_mean = property(lambda self: self._values["initial_mean"])
     initial_cov = property(lambda self: self._values["initial_cov"])
+
+    @property
+    def noise_cov(self) -> Floats:
+        """Covariance matrix of the noise inputs."""
+        stored = self._values["noise_cov"]
+        return stored.toarray() if issparse(stored) else stored
 
     @property
     def input_labels(self) -> list[str]:
@@ -183,7 +197,11 @@ class Residual(Tabular):
     def state_covariance(self) -> Floats:
         """Return the steady covariance of the state, in the coordinates of `initial_cov`."""
         if isinstance(self.sys, ct.TransferFunction):
-            roles = {"faults": self.faults, "known": self.known, "noise_cov": self.noise_cov}
+            roles = {
+                "faults": self.faults,
+                "known": self.known,
+                "noise_cov": self._noise_argument(),
+            }
             return Residual(ct.ss(self.sys), dt=self.dt, **roles).state_covariance()
         A, B, _, _ = self._sampled_noise
         if not realisation.is_stable(A):
@@ -203,8 +221,8 @@ class Residual(Tabular):
         sys = self.sys
         if _needs_coordinates(self.initial_mean, self.initial_cov):
             sys = ct.ss(sys)
-        names = "faults", "known", "noise_cov", "dt", "initial_mean", "initial_cov"
-        kept = {name: getattr(self, name) for name in names}
+        names = "faults", "known", "dt", "initial_mean", "initial_cov"
+        kept = {name: getattr(self, name) for name in names} | {"noise_cov": self._noise_argument()}
         return Residual(sys[rows, :], bias=self._process.offset[rows], **kept)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -221,6 +239,11 @@ class Residual(Tabular):
     def __setstate__(self, state: dict[str, Any]) -> None:
         kind, arguments, names = state["_values"]["sys"]
         vars(self).update(state, _values=state["_values"] | {"sys": kind(*arguments, **names)})
+
+    def _noise_argument(self) -> Floats:
+        """Return `noise_cov` as an argument, without forming a large diagonal matrix."""
+        stored = self._values["noise_cov"]
+        return stored.diagonal() if issparse(stored) else stored
 
     def _channel(self, signal: Signal) -> Linear:
         """Return the sampled system from one input to the outputs, without hidden modes."""
@@ -250,6 +273,12 @@ class Residual(Tabular):
         ]
 
 
+def _warn_if_unused(kind: str, count: int, **given: ArrayLike | None) -> None:
+    for name, value in given.items():
+        if not count and value is not None and np.any(value):
+            warnings.warn(f"{name} is not used: the system has no {kind}.", stacklevel=3)
+
+
 def _needs_coordinates(*initial: ArrayLike | None) -> bool:
     """Tell whether an initial state is more than a plain zero, which suits any realisation."""
     return any(given is not None and (np.ndim(given) or given != 0) for given in initial)
@@ -260,4 +289,6 @@ System: TypeAlias = Residual | ct.StateSpace | ct.TransferFunction
 
 def as_residual(sys: System) -> Residual:
     """Return `sys` as a `Residual`, taking every input of a bare system for unit noise."""
+    if refusal := getattr(sys, "_not_a_residual", None):
+        raise TypeError(refusal)
     return sys if isinstance(sys, Residual) else Residual(sys)

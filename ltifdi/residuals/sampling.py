@@ -1,26 +1,30 @@
 """Exact sampling of a continuous-time system driven by held inputs and white noise."""
 
+from collections.abc import Iterator
+
 import numpy as np
-from scipy.linalg import expm, matrix_balance
+from scipy.linalg import matrix_balance
 
 from ..numerics.arrays import Floats
 from ..numerics.linear import Linear, compressed
+
+_TERMS = 22  # Of the exponential's series, for a matrix of norm at most 1.
 
 
 def sample_held(system: Linear, dt: float) -> Linear:
     """Sample a system whose inputs are held over each sample."""
     A, B, C, D = system
-    n, inputs = B.shape
-    if not n:
+    if not len(A):
         return system
     A, scale = _balance(A)
-    B = B / scale[:, None]
-    # A large input column would make expm square more often than A needs.
-    sizes = np.abs(B).max(axis=0, initial=0.0) * dt
-    sizes[sizes == 0] = 1.0
-    moved = expm(np.pad(np.hstack([A, B / sizes]), ((0, inputs), (0, 0))) * dt)[:n]
-    moved *= scale[:, None]
-    return Linear(moved[:, :n] / scale, moved[:, n:] * sizes, C, D)
+    step, doublings = _short_step(A, dt)
+    integral = _integral(A, step)
+    gain = integral @ (B / scale[:, None])
+    changes = _changes(A @ integral)
+    for _ in range(doublings):
+        gain = 2 * gain + next(changes) @ gain
+    transition = np.eye(len(A)) + next(changes)
+    return Linear(transition * scale[:, None] / scale, gain * scale[:, None], C, D)
 
 
 def sample_noise(system: Linear, dt: float) -> Linear:
@@ -35,23 +39,49 @@ def sample_noise(system: Linear, dt: float) -> Linear:
     A, scale = _balance(A)
     generator = np.pad(A, (0, len(D)))
     gain = np.vstack([B / scale[:, None], D / dt])
-    doublings = int(np.ceil(np.log2(max(np.linalg.norm(generator, 1) * dt, 1.0))))
-    step = dt / 2**doublings
+    step, doublings = _short_step(A, dt)
     nodes, weights = np.polynomial.legendre.leggauss(10)
     terms = [gain]
-    for order in range(1, 22):
+    for order in range(1, _TERMS):
         terms.append(generator @ terms[-1] * (step / order))
     powers = np.vander((nodes + 1) / 2, len(terms), increasing=True)
     kernels = np.tensordot(powers * np.sqrt(weights * step / 2)[:, None], np.array(terms), 1)
-    factor, leap = compressed(np.hstack(list(kernels))), expm(generator * step)
+    factor = compressed(np.hstack(list(kernels)))
+    changes = _changes(generator @ _integral(generator, step))
     for _ in range(doublings):
-        factor, leap = compressed(np.hstack([factor, leap @ factor])), leap @ leap
-    transition = sample_held(system._replace(B=B[:, :0]), dt).A
+        factor = compressed(np.hstack([factor, factor + next(changes) @ factor]))
+    transition = (np.eye(n) + next(changes)[:n, :n]) * scale[:, None] / scale
     return Linear(transition, factor[:n] * scale[:, None], C, factor[n:])
+
+
+def _short_step(A: Floats, dt: float) -> tuple[float, int]:
+    """Return a step over which the series converges quickly, and how often to double it."""
+    norm = np.abs(A).sum(axis=0).max(initial=0.0)
+    doublings = int(np.ceil(np.log2(max(norm * dt, 1.0))))
+    return float(np.ldexp(dt, -doublings)), doublings
+
+
+def _integral(A: Floats, step: float) -> Floats:
+    """Integrate ``exp(A t)`` over a short step."""
+    total = identity = np.eye(len(A))
+    for order in range(_TERMS, 1, -1):
+        total = identity + A @ total * (step / order)
+    return total * step
+
+
+def _changes(change: Floats) -> Iterator[Floats]:
+    """Yield ``exp(A t) - I``, given as `change`, and then for `t` doubled each time.
+
+    Squaring ``exp(A t)`` itself would lose a stiff system's slow modes, which round to 1 in it.
+    """
+    while True:
+        yield change
+        change = 2 * change + change @ change
 
 
 def _balance(A: Floats) -> tuple[Floats, Floats]:
     if not len(A):
         return A, np.ones(0)
-    balanced, (scale, _) = matrix_balance(A, permute=False, separate=True)
+    with np.errstate(invalid="ignore"):  # SciPy casts the scales to integers, for no use here.
+        balanced, (scale, _) = matrix_balance(A, permute=False, separate=True)
     return balanced, scale

@@ -6,12 +6,15 @@ from typing import Any
 import control as ct
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.sparse import diags_array
 
 from .._checks import positive_number
 from ..numerics.arrays import Floats
 from ..numerics.linear import Linear
+from .sampling import sample_held
 
 MAX_STATES = 1000
+_MOST_DENSE_ROWS = 1000
 Signal = str | int
 
 
@@ -69,6 +72,16 @@ def covariance_factor(name: str, value: Any, size: int, per: str) -> Floats:
     return deviations[:, None] * directions[:, kept] * np.sqrt(values[kept])
 
 
+def noise_factor(noise_cov: Any, inputs: int) -> Any:
+    """Factor the covariance of the noise inputs; sparsely, if they are many and independent."""
+    if inputs <= _MOST_DENSE_ROWS or np.ndim(noise_cov) >= 2:
+        return covariance_factor("noise_cov", noise_cov, inputs, "noise input")
+    variances = vector("noise_cov", noise_cov, inputs, "noise input")
+    if variances.min() < 0:
+        raise ValueError(f"noise_cov has the negative variance {variances.min():g}.")
+    return diags_array(np.sqrt(variances))
+
+
 def signal_labels(sys: ct.InputOutputSystem) -> tuple[list[str], list[str]]:
     """Return the labels of the inputs and of the outputs, one for each.
 
@@ -118,11 +131,7 @@ def sample_time(sys: ct.LTI, dt: float | None, *, static: bool) -> float | None:
     """Reconcile the system's time base with `dt`. None means that it is unspecified."""
     if dt is not None:
         dt = positive_number("dt", dt)
-    if sys.dt is None and not static:
-        raise ValueError(
-            "The system has dt=None, so it could be continuous or discrete. "
-            "Build it with dt=0 or with its sample time."
-        )
+    _require_time_base("The system", sys, static)
     if sys.dt is None or sys.dt is True:
         return dt
     if sys.dt == 0:
@@ -133,9 +142,42 @@ def sample_time(sys: ct.LTI, dt: float | None, *, static: bool) -> float | None:
             )
         return dt
     own = positive_number("The system's sample time dt", sys.dt)
-    if dt is not None and abs(dt - own) > 1e-9 * own:
+    if dt is not None and not same_sample_time(own, dt):
         raise ValueError(f"dt={dt} differs from the system's own sample time {own}. Omit dt.")
     return own
+
+
+def same_sample_time(first: float, second: float) -> bool:
+    """Tell whether two sample times differ by no more than round-off."""
+    return abs(first - second) <= 1e-9 * first
+
+
+def sampled_at(name: str, sys: Any, dt: float | None) -> Linear:
+    """Return a system that runs beside a residual whose sample time is `dt`, or unknown.
+
+    A continuous one is sampled with its inputs held, and a discrete one must agree.
+    """
+    system = matrices(sys)
+    _require_time_base(name, sys, not len(system.A))
+    if sys.isctime(strict=True) and len(system.A):
+        if dt is None:
+            raise ValueError(f"{name} is continuous, so the residual needs a sample time dt.")
+        with np.errstate(over="ignore", invalid="ignore"):
+            return sample_held(system, dt)
+    if dt is not None and sys.dt and sys.dt is not True and not same_sample_time(sys.dt, dt):
+        raise ValueError(
+            f"{name} has the sample time {sys.dt} s, but the residual has {dt} s. "
+            "Build it with the residual's, or in continuous time."
+        )
+    return system
+
+
+def _require_time_base(name: str, sys: ct.LTI, static: bool) -> None:
+    if sys.dt is None and not static:
+        raise ValueError(
+            f"{name} has dt=None, so it could be continuous or discrete. "
+            "Build it with dt=0 or with its sample time."
+        )
 
 
 def matrices(sys: Any) -> Linear:
@@ -172,7 +214,7 @@ def _check_size(states: int) -> None:
 
 def _companion_forms(sys: ct.TransferFunction) -> Linear:
     """Realise each entry alone: ``control.ss`` would cancel close poles and zeros."""
-    outputs, inputs = np.eye(sys.noutputs), np.eye(sys.ninputs)
+    outputs = np.eye(sys.noutputs)
     _check_size(sum(len(denominator) - 1 for row in sys.den_list for denominator in row))
     As, Bs, Cs, D = [], [], [], np.zeros((sys.noutputs, sys.ninputs))
     for row, column in np.ndindex(D.shape):
@@ -189,6 +231,6 @@ def _companion_forms(sys: ct.TransferFunction) -> Linear:
         first = np.eye(order, 1)
         D[row, column] = numerator[0]
         As.append(np.eye(order, k=-1) - first * feedback)
-        Bs.append(first * inputs[column])
+        Bs.append(first * np.eye(1, sys.ninputs, column))
         Cs.append(np.outer(outputs[row], numerator[1:] - numerator[0] * feedback))
     return Linear(block_diag(*As), np.vstack(Bs), np.hstack(Cs), D)

@@ -11,9 +11,10 @@ from .._checks import positive_number, whole_number
 from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.gaussian.realisation import is_stable
 from ..numerics.linear import Linear
-from ..residuals.validation import MAX_STATES, matrices
-from .base import Detector, Rule
+from ..residuals.validation import MAX_STATES, sampled_at
+from .base import Detector, Rule, steps_in
 from .limits import as_rule
+from .wording import short_repr, span, with_settings
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,11 @@ class FilterRule(Rule):
 
     @abstractmethod
     def filter(self) -> ct.StateSpace | ct.TransferFunction:
-        """Return the stable discrete-time filter, with one input and one output."""
+        """Return the stable filter, with one input and one output.
+
+        It has the residual's sample time or ``dt=True``. A continuous one is sampled at the
+        residual's, with its input held.
+        """
 
     @property
     def level(self) -> float:
@@ -50,12 +55,20 @@ class FilterRule(Rule):
         plain = not isinstance(self.threshold, Rule) and np.ndim(self.threshold) == 0
         return replace(self, threshold=level if plain else as_rule(self.threshold).at_level(level))
 
+    def _describe(self, dt: float | None, unit: str) -> str:
+        return f"{as_rule(self.threshold)._describe(dt, unit)}, after {self._filter_name(dt)}"
+
+    def _filter_name(self, dt: float | None) -> str:
+        return with_settings(self)
+
+    def _filter_at(self, dt: float | None) -> ct.StateSpace | ct.TransferFunction:
+        return self.filter()
+
     def _bind(self, process: GaussianProcess, dt: float | None) -> Detector:
-        single = matrices(self.filter())
-        if single.D.shape != (1, 1) or not is_stable(single.A):
-            raise ValueError(
-                f"The filter of {type(self).__name__} must be stable, with one input and output."
-            )
+        name = f"The filter of {type(self).__name__}"
+        single = sampled_at(name, self._filter_at(dt), dt)
+        if single.D.shape != (1, 1) or not (np.isfinite(single.A).all() and is_stable(single.A)):
+            raise ValueError(f"{name} must be stable, with one input and output.")
         if process.states + process.outputs * len(single.A) > MAX_STATES:
             raise ValueError(
                 f"With its filter the residual has over {MAX_STATES} states. Shorten the filter."
@@ -97,6 +110,9 @@ class Ewma(FilterRule):
         kept = 1 - self.weight
         return ct.ss(kept, self.weight, kept, self.weight, dt=True)
 
+    def _filter_name(self, dt: float | None) -> str:
+        return f"an EWMA of weight {self.weight:.6g}"
+
 
 @dataclass(frozen=True)
 class MovingAverage(FilterRule):
@@ -110,6 +126,8 @@ class MovingAverage(FilterRule):
         From 1 to 1000.
     start : {"zero", "stationary"}, optional
         Whether the samples before the first count as zero or were already measured.
+    duration : float, optional
+        The length in seconds instead: ``length = round(duration / dt)``.
 
     Examples
     --------
@@ -118,13 +136,33 @@ class MovingAverage(FilterRule):
     2.0
     """
 
-    length: int
+    length: Any = None
+    duration: float | None = field(default=None, kw_only=True)
+
+    __repr__ = short_repr
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if (self.length is None) == (self.duration is None):
+            raise ValueError("MovingAverage needs either length or duration.")
+        if self.duration is not None:
+            positive_number("duration", self.duration)
+            return
+        del vars(self)["duration"]  # Stored sweep checkpoints know a rule by its own attributes.
         object.__setattr__(self, "length", whole_number("length", self.length))
         if self.length > MAX_STATES:
             raise ValueError(f"length is {self.length}, above the limit of {MAX_STATES}.")
 
     def filter(self) -> ct.TransferFunction:
+        if self.length is None:
+            raise ValueError("A duration gives a filter only with a residual's dt. Give length.")
         return ct.tf(np.full(self.length, 1 / self.length), np.eye(1, self.length)[0], dt=True)
+
+    def _filter_at(self, dt: float | None) -> ct.StateSpace | ct.TransferFunction:
+        if self.duration is None:
+            return self.filter()
+        length = steps_in("duration", self.duration, dt, "length")
+        return replace(self, length=length, duration=None).filter()
+
+    def _filter_name(self, dt: float | None) -> str:
+        return f"a moving average of {span(self.length, self.duration, dt)}"

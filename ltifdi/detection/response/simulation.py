@@ -1,6 +1,7 @@
 """Plain simulation of a monitor, as a check on a linearisation and on computed probabilities."""
 
 import math
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -150,7 +151,7 @@ def simulate(
         else onset_paths(fault, start, dt, last, paths, generator)
         for fault in faults
     ]
-    prefilter = _started_prefilter(detector, rule, monitor, paths)
+    prefilter = _started_prefilter(detector, rule, monitor, paths, dt)
     outputs = _faulty_outputs(monitor, histories, entering, dt)
     return _tally(outputs, prefilter, detector.logic, scale, asked, dt)
 
@@ -167,7 +168,9 @@ def _checked_paths(paths: int, samples: int) -> int:
 
 def _onset_sample(onset: float, faults: Sequence[AnyFault], dt: float, last: int) -> int:
     seconds = non_negative_number("onset", onset)
-    if faults and all(isinstance(x, MarkovFault) or x.lifetime is not None for x in faults):
+    if not faults:
+        warnings.warn("onset is not used: there is no fault to start.", stacklevel=3)
+    elif all(isinstance(x, MarkovFault) or x.lifetime is not None for x in faults):
         raise ValueError(
             "onset starts the faults that have no lifetime, but all of these start at random. "
             "Drop their lifetimes, or onset."
@@ -183,14 +186,16 @@ def _settling_samples(detector: Detector) -> int:
     return len(detector.prefilter.A) + math.ceil(math.log(1e-6) / math.log(radius))
 
 
-def _started_prefilter(detector: Detector, rule: Any, monitor: Paths, paths: int) -> Running:
+def _started_prefilter(
+    detector: Detector, rule: Any, monitor: Paths, paths: int, dt: float
+) -> Running:
     prefilter = Running(detector.prefilter, paths)
     for _ in range(_settling_samples(detector)):
         prefilter.step(monitor.idle())
     # Nested filters hold their states outermost first, and some may start at zero.
     first = 0
     while isinstance(rule, FilterRule):
-        stop = first + len(matrices(rule.filter()).A) * detector.process.outputs
+        stop = first + len(matrices(rule._filter_at(dt)).A) * detector.process.outputs
         if rule.start == "zero":
             prefilter.states[:, first:stop] = 0.0
         first, rule = stop, rule.threshold
@@ -235,7 +240,9 @@ def _tally(
     kept = []
     for sample, (factor, (residuals, faulty)) in enumerate(zip(scale, outputs, strict=False)):
         memory, alarms = logic.step(memory, prefilter.step(residuals) / factor)
-        memory[alarms] = 0
+        if alarms.any():  # What a logic leaves after an alarm may not be a state to step from.
+            memory = np.array(memory)
+            memory[alarms] = logic.start(paths)[alarms]
         first_alarm[alarms & (first_alarm == np.inf)] = sample * dt
         first_fault[faulty & (first_fault == np.inf)] = sample * dt
         if sample == samples[len(counts)]:

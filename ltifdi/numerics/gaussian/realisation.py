@@ -149,7 +149,7 @@ def _contract(system: Linear) -> Linear:
             break
         try:
             T = lyapunov_factor(A, np.eye(len(A)))
-            A, B = extended.solve_lower(T, A, T), extended.solve_lower(T, B, np.eye(B.shape[1]))
+            A, B = extended.solve_lower(T, A, T), extended.solve_lower(T, np.eye(len(T)), B)
         except np.linalg.LinAlgError:
             raise ValueError(
                 "The residual's realisation is too ill-conditioned for double precision, as "

@@ -1,5 +1,7 @@
 """Nonlinear monitors, and their linearisation around a trim point."""
 
+import copy
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -76,6 +78,8 @@ class NonlinearResidual(Tabular):
         self.params, self.vectorized = dict(params or {}), False
         self.states, self.inputs = _trim_point(sys, states, inputs)
         self.sys = sys = _with_sizes(sys, self.states, self.inputs, self.params)
+        self._own = _with_params(sys, self.params)
+        _warn_of_unknown_params(sys, self.params)
         input_labels, output_labels = validation.signal_labels(sys)
         _require_clear_time_base(sys)
 
@@ -107,19 +111,19 @@ class NonlinearResidual(Tabular):
         if self.vectorized:
             return self._on_columns(self.sys.updfcn, time, states, inputs)
         paths = zip(states, inputs, strict=True)
-        return np.array([self.sys.dynamics(time, *path, self.params or None) for path in paths])
+        return np.array([self._own.dynamics(time, *path) for path in paths])
 
     def _output(self, time: float, states: Floats, inputs: Floats) -> Floats:
         """Return the outputs, with one row a path."""
         if not self.vectorized:
             paths = zip(states, inputs, strict=True)
-            return np.array([self.sys.output(time, *path, self.params or None) for path in paths])
+            return np.array([self._own.output(time, *path) for path in paths])
         if self.sys.outfcn is None:
             return states[:, : self.sys.noutputs]
         return self._on_columns(self.sys.outfcn, time, states, inputs)
 
     def _on_columns(self, function: Any, time: float, states: Floats, inputs: Floats) -> Floats:
-        columns = function(time, states.T, inputs.T, self.sys.params | self.params)
+        columns = function(time, states.T, inputs.T, dict(self._own.params))
         return np.asarray(columns, dtype=float).reshape(-1, len(inputs)).T
 
     def _evaluate(self, points: Floats) -> Floats:
@@ -272,6 +276,32 @@ def _require_clear_time_base(sys: ct.NonlinearIOSystem) -> None:
         )
 
 
+def _with_params(sys: ct.NonlinearIOSystem, params: dict[str, Any]) -> ct.NonlinearIOSystem:
+    """Return a copy whose own parameters are `params`, in every subsystem too.
+
+    python-control stores the parameters of each call in the system, which other threads may share.
+    """
+    own = copy.copy(sys)
+    own.params = sys.params | params
+    if isinstance(sys, ct.InterconnectedSystem):
+        own.syslist = [_with_params(part, own.params) for part in sys.syslist]
+    return own
+
+
+def _warn_of_unknown_params(sys: ct.NonlinearIOSystem, params: dict[str, Any]) -> None:
+    """Catch a misspelt name. A nonlinear system that declares no parameters may read any."""
+    parts = [sys]
+    for part in parts:
+        parts += getattr(part, "syslist", ())
+    declared = list(dict.fromkeys(name for part in parts for name in part.params))
+    unknown = [name for name in params if name not in declared]
+    if unknown and (declared or isinstance(sys, ct.StateSpace)):
+        warnings.warn(
+            f"params sets {unknown[0]!r}, which sys may never read: it declares only {declared}.",
+            stacklevel=3,
+        )
+
+
 def _with_sizes(
     sys: ct.NonlinearIOSystem, states: Floats, inputs: Floats, params: dict[str, Any]
 ) -> ct.NonlinearIOSystem:
@@ -283,7 +313,7 @@ def _with_sizes(
         sys.outfcn,
         states=sys.state_labels or len(states),
         inputs=sys.input_labels or len(inputs),
-        outputs=sys.output_labels or sys.output(0.0, states, inputs, params or None).size,
+        outputs=sys.output_labels or _with_params(sys, params).output(0.0, states, inputs).size,
         params=sys.params,
         dt=sys.dt,
         name=sys.name,

@@ -15,7 +15,7 @@ from scipy.linalg import block_diag
 from ..._checks import positive_number
 from ...numerics.linear import Linear
 from ..model import Residual
-from ..validation import matrices, real_array
+from ..validation import matrices, real_array, same_sample_time
 
 Block: TypeAlias = ct.StateSpace | ct.TransferFunction | ArrayLike
 
@@ -170,9 +170,14 @@ def _timebase(blocks: dict[str, Block]) -> Any:
     try:
         for dt in given.values():
             timebase = ct.common_timebase(timebase, dt)
+        # python-control's own tolerance is absolute, and passes any two very short times.
+        times = [dt for dt in given.values() if dt and dt is not True]
+        agree = all(same_sample_time(times[0], dt) for dt in times)
     except ValueError:
+        agree = False
+    if not agree:
         listed = ", ".join(f"{name} has dt={dt}" for name, dt in given.items())
-        raise ValueError(f"The blocks need one time base, but {listed}. Sample them.") from None
+        raise ValueError(f"The blocks need one time base, but {listed}. Sample them.")
     return timebase
 
 
