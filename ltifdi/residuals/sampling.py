@@ -20,11 +20,10 @@ def sample_held(system: Linear, dt: float) -> Linear:
     step, doublings = _short_step(A, dt)
     integral = _integral(A, step)
     gain = integral @ (B / scale[:, None])
-    changes = _changes(A @ integral)
+    transitions = _transitions(A @ integral)
     for _ in range(doublings):
-        gain = 2 * gain + next(changes) @ gain
-    transition = np.eye(len(A)) + next(changes)
-    return Linear(transition * scale[:, None] / scale, gain * scale[:, None], C, D)
+        gain = gain + next(transitions) @ gain
+    return Linear(next(transitions) * scale[:, None] / scale, gain * scale[:, None], C, D)
 
 
 def sample_noise(system: Linear, dt: float) -> Linear:
@@ -47,10 +46,11 @@ def sample_noise(system: Linear, dt: float) -> Linear:
     powers = np.vander((nodes + 1) / 2, len(terms), increasing=True)
     kernels = np.tensordot(powers * np.sqrt(weights * step / 2)[:, None], np.array(terms), 1)
     factor = compressed(np.hstack(list(kernels)))
-    changes = _changes(generator @ _integral(generator, step))
+    transitions = _transitions(A @ _integral(A, step))
     for _ in range(doublings):
-        factor = compressed(np.hstack([factor, factor + next(changes) @ factor]))
-    transition = (np.eye(n) + next(changes)[:n, :n]) * scale[:, None] / scale
+        later = np.vstack([next(transitions) @ factor[:n], factor[n:]])
+        factor = compressed(np.hstack([factor, later]))
+    transition = next(transitions) * scale[:, None] / scale
     return Linear(transition, factor[:n] * scale[:, None], C, factor[n:])
 
 
@@ -69,14 +69,19 @@ def _integral(A: Floats, step: float) -> Floats:
     return total * step
 
 
-def _changes(change: Floats) -> Iterator[Floats]:
-    """Yield ``exp(A t) - I``, given as `change`, and then for `t` doubled each time.
+def _transitions(change: Floats) -> Iterator[Floats]:
+    """Yield ``exp(A t)``, given `change` = ``exp(A t) - I``, and then for `t` doubled each time.
 
-    Squaring ``exp(A t)`` itself would lose a stiff system's slow modes, which round to 1 in it.
+    A stiff system's slow modes round to 1 in the exponential, so it is the change that is doubled,
+    until every mode has decayed.
     """
-    while True:
-        yield change
+    identity = np.eye(len(change))
+    while np.linalg.norm(transition := identity + change) > 0.5:
+        yield transition
         change = 2 * change + change @ change
+    while True:
+        yield transition
+        transition = transition @ transition
 
 
 def _balance(A: Floats) -> tuple[Floats, Floats]:
