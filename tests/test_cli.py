@@ -11,8 +11,10 @@ import pytest
 from scipy.special import ndtr
 
 import ltifdi as fdi
+from ltifdi._work import current_call
 from ltifdi.cli import main
 from ltifdi.study.commands import dispatch
+from ltifdi.study.commands.answer import Answer
 from tests.study.studies import VERSION_1, saved, small, white_false_alarm
 
 COMMANDS = ["init", "run", "false-alarm", "threshold", "tree", "fit"]
@@ -239,3 +241,27 @@ def test_option_that_would_be_ignored_or_replace_an_input_is_refused(ltifdi, lin
     assert (code, message in error) == (2, True)
     for name in ("events.xml", "log.csv"):
         assert Path(name).read_bytes() == (VERSION_1 / name).read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("false-alarm white.json --threshold 5 --threshold=6", "only the last counts"),
+        ("false-alarm white.json --threshold 5 --initial-mean 3", "the system has no state"),
+        ("tree tree.xml --mission-hours 10", "--mission-hours is not used"),
+        ("fit log.csv --column residual --order 1 0 --max-order 4", "--max-order is not used"),
+    ],
+)
+def test_option_without_effect_is_reported(ltifdi, line, message):
+    code, _, errors = ltifdi(line)
+    assert code == 0
+    assert message in errors
+
+
+def test_effort_reaches_the_analysis(ltifdi, monkeypatch):
+    monkeypatch.setitem(
+        dispatch._COMMANDS, "false-alarm", lambda _: Answer([current_call().effort], {})
+    )
+    line = "false-alarm white.json --threshold 5 --method splitting --no-progress --effort"
+    assert ltifdi(f"{line} 2.5") == (0, "2.5\n", "")
+    assert ltifdi(f"{line} 0")[0] == 2

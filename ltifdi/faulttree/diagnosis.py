@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..detection.monitor import Monitor
+from ..detection.window import HOUR
 from .errors import suggestion
 from .graph import postorder
 from .nodes import Estimate, Event, Gate, Node
@@ -42,7 +43,8 @@ def outcome_events(
             events.append(Event(name, source, label=label))
             continue
         result = monitor_result(source, bool(missed), options)
-        estimate = Estimate(result.lower, result.upper, source, options)
+        hours = None if missed else window_hours(source, options["duration"])
+        estimate = Estimate(result.lower, result.upper, hours, source, options)
         events.append(Event(name, result.probability, label=label)._changed(_estimate=estimate))
     if options["duration"] is not None and not events[0]._estimate:
         warnings.warn(
@@ -51,6 +53,11 @@ def outcome_events(
             stacklevel=4,
         )
     return events[0], events[1]
+
+
+def window_hours(monitor: Monitor, duration: float | None) -> float:
+    """The window of a monitor's false alarm: `duration`, else its whole flight, else one hour."""
+    return (duration or getattr(monitor.sys, "duration", HOUR)) / HOUR
 
 
 def monitor_result(monitor: Any, missed: bool, options: Mapping[str, Any]) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._checks import probability_value, whole_number
 from ..detection.onsets import check_lifetime
+from ..detection.window import HOUR
 from .errors import suggestion
 from .expressions import Expression, Notes
 
@@ -21,11 +22,15 @@ _FIXED_INPUTS = {"not": 1, "imply": 2}
 
 
 class Estimate(NamedTuple):
-    """The interval of a probability that a monitor gave, and the options it was found with."""
+    """The interval of a computed probability, and the window in `hours` that it is for.
+
+    A monitor's estimate also keeps the options that it was found with. A miss has no window.
+    """
 
     lower: float
     upper: float
-    monitor: "Monitor"
+    hours: float | None
+    monitor: "Monitor | None"
     options: dict[str, Any]
 
 
@@ -73,9 +78,10 @@ class Event(Node):
     Parameters
     ----------
     name : str
-    probability : float or lifetime, optional
+    probability : float, lifetime or result, optional
         A lifetime, such as `Exponential`, gives the probability of failing within the tree's
-        mission. Without a probability the event serves for cut sets and drawings.
+        mission. A result, such as that of `duplex_reliability`, brings its interval along.
+        Without a probability the event serves for cut sets and drawings.
     label : str, optional
         A description, for drawings and files.
 
@@ -93,6 +99,10 @@ class Event(Node):
 
     def __init__(self, name: str, probability: Any = None, *, label: str = "") -> None:
         vars(self).update(name=checked_name(name), label=str(label), _key=_digest(name))
+        if all(hasattr(probability, key) for key in ("probability", "lower", "upper", "duration")):
+            result, probability = probability, probability.probability
+            hours = result.duration and result.duration / HOUR
+            vars(self)["_estimate"] = Estimate(result.lower, result.upper, hours, None, {})
         if not (probability is None or isinstance(probability, Expression)):
             if isinstance(probability, list | tuple) or getattr(probability, "ndim", 0) > 0:
                 raise TypeError(

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._display import Rows, Tabular, plotter
 from .._work import may_sample
-from .diagnosis import find_tests, outcome_names
+from .diagnosis import find_tests, outcome_names, window_hours
 from .diagram import Chances
 from .errors import listing
 from .importance import EXTENDED, extended
@@ -135,7 +135,7 @@ class Requirement(Tabular):
         curve = performance_curve(monitor, self._outcomes, options)
         if duration is None and not (callable(monitor) or self._has_monitor):
             for hours in sorted(self._missions):
-                warn_of_default_window(self.test, hours)
+                warn_of_default_window(self.test, window_hours(monitor, None), hours)
         return choose_threshold(self, curve, grid)
 
     def plot(self, **options: Any) -> "ControlPlot":
@@ -144,7 +144,7 @@ class Requirement(Tabular):
 
     @property
     def _has_monitor(self) -> bool:
-        return any(event._estimate for event in self._outcomes)
+        return any(event._estimate and event._estimate.monitor for event in self._outcomes)
 
     def _mixed(self, end: int, false_alarm: Any, missed: Any) -> np.ndarray:
         """Weigh the corners, which unlike the coefficients are never negative."""

@@ -103,7 +103,7 @@ def performance_curve(monitor: Any, outcomes: tuple[Event, Event], given: dict[s
 
         return Curve(from_function, None, 0.0)
 
-    known = [event._estimate for event in outcomes if event._estimate]
+    known = [event._estimate for event in outcomes if event._estimate and event._estimate.monitor]
     if monitor is None and not known:
         raise ValueError("The test has no monitor. Pass one, or a function of the threshold.")
     if monitor is not None and not hasattr(monitor, "with_threshold"):
@@ -113,6 +113,8 @@ def performance_curve(monitor: Any, outcomes: tuple[Event, Event], given: dict[s
     )
     options.update({key: value for key, value in given.items() if value is not None})
     sources = [monitor or (event._estimate and event._estimate.monitor) for event in outcomes]
+
+    first = next(source for source in sources if source)
 
     def from_monitor(threshold: float) -> list[tuple[float, float, float]]:
         triples = []
@@ -126,7 +128,7 @@ def performance_curve(monitor: Any, outcomes: tuple[Event, Event], given: dict[s
             triples.append((result.probability, result.lower, result.upper))
         return triples
 
-    return Curve(from_monitor, (monitor or known[0].monitor).rule.level, options["rtol"])
+    return Curve(from_monitor, first.rule.level, options["rtol"])
 
 
 def choose_threshold(requirement: "Requirement", curve: Curve, grid: Any) -> ThresholdChoice:

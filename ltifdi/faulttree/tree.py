@@ -20,7 +20,7 @@ from .openpsa import model_text, read_top
 from .requirement import Requirement, requirement_of
 from .results import Simplification, TopEvent
 from .values import checked_arrays
-from .windows import warn_of_default_window, warn_of_new_mission
+from .windows import warn_of_default_window, warn_of_new_mission, warn_of_other_windows
 from .workspace import MOST_NODES
 
 if TYPE_CHECKING:
@@ -76,6 +76,7 @@ class FaultTree(Tabular):
         node_limit = min(whole_number("node_limit", node_limit), MOST_NODES)
         self._model = Model(top, _one_time(mission_hours), node_limit, {})
         self.name = _default_name(top) if name is None else checked_name(name)
+        warn_of_other_windows(self._model)
 
     @classmethod
     def from_openpsa(
@@ -325,7 +326,7 @@ class FaultTree(Tabular):
         gate : {"or", "and"}
             The gate that joins the two.
         duration, rtol, rng, effort, progress
-            For the monitor. `duration` is in seconds, by default one hour.
+            For the monitor. `duration` is in seconds, by default its flight or one hour.
 
         Examples
         --------
@@ -351,8 +352,8 @@ class FaultTree(Tabular):
         outcomes = outcome_events(name, false_alarm, missed_detection, monitor, options)
         top = extend(self.top, name, outcomes, supervises, switches_off, switches_on, at, gate)
         model = self._model.under(top)
-        if outcomes[0]._estimate and duration is None and model.timed:
-            warn_of_default_window(name, model.mission_hours)
+        if (estimate := outcomes[0]._estimate) and duration is None and model.timed:
+            warn_of_default_window(name, estimate.hours, model.mission_hours)
         return self._with(model, self.name)
 
     def simplified(self) -> Simplification:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import slycot
+from scipy.linalg import matrix_balance
 
 from .arrays import Floats
 
@@ -85,6 +86,14 @@ def free_response(A: Floats, C: Floats, state: Floats, steps: int) -> Floats:
 def spectral_radius(A: Floats) -> float:
     """Return the largest modulus of an eigenvalue, or 0 without states."""
     return float(np.abs(np.linalg.eigvals(A)).max(initial=0.0))
+
+
+def balancing_scale(A: Floats) -> Floats:
+    """Return the powers of two ``s`` that give ``A * s / s[:, None]`` like rows and columns."""
+    if not len(A):
+        return np.ones(0)
+    with np.errstate(invalid="ignore"):  # SciPy casts them to integers, for no use here.
+        return matrix_balance(A, permute=False, separate=True)[1][0]
 
 
 def triangular(factor: Floats) -> Floats:

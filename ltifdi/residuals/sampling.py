@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import matrix_balance
 
 from ..numerics.arrays import Floats
-from ..numerics.linear import Linear, compressed
+from ..numerics.linear import Linear, balancing_scale, compressed
 
 _TERMS = 22  # Of the exponential's series, for a matrix of norm at most 1.
 
@@ -85,8 +84,5 @@ def _transitions(change: Floats) -> Iterator[Floats]:
 
 
 def _balance(A: Floats) -> tuple[Floats, Floats]:
-    if not len(A):
-        return A, np.ones(0)
-    with np.errstate(invalid="ignore"):  # SciPy casts the scales to integers, for no use here.
-        balanced, (scale, _) = matrix_balance(A, permute=False, separate=True)
-    return balanced, scale
+    scale = balancing_scale(A)
+    return A * scale / scale[:, None], scale

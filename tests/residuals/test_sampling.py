@@ -5,6 +5,7 @@ import control as ct
 import mpmath
 import numpy as np
 import pytest
+from scipy.signal import butter
 
 import ltifdi as fdi
 
@@ -27,6 +28,12 @@ def test_fault_passes_through_a_stiff_model_as_through_its_slow_mode():
         fdi.Residual(lags, faults=1, noise_cov=0, dt=0.01), 9, fdi.Fault(1, 1.0), [1.01], onset=0.01
     )
     assert runs.residuals[0, 0, 0] == pytest.approx(-np.expm1(-1), rel=1e-12)
+
+
+@pytest.mark.parametrize("corner", [1e-1, 1e-2, 1e-3, 1e-4])
+def test_slow_filter_of_high_order_is_not_taken_for_unstable(corner):
+    residual = fdi.Residual(ct.tf(*butter(6, corner, analog=True)), dt=0.01)
+    assert residual.variance == pytest.approx(corner / 12 / np.sin(np.pi / 12), rel=1e-7, abs=0)
 
 
 def exact_deviation(sys):

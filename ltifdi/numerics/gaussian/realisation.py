@@ -6,7 +6,7 @@ from scipy.linalg import schur, solve_sylvester
 from ..._checks import warn_inaccurate
 from .. import extended
 from ..arrays import Bools, Floats
-from ..linear import Linear, lyapunov_factor, spectral_radius
+from ..linear import Linear, balancing_scale, lyapunov_factor, spectral_radius
 
 EPS = float(np.finfo(float).eps)
 # A pole this close to the unit circle cannot be told from one on it.
@@ -25,6 +25,8 @@ def conditioned(system: Linear) -> Linear:
     """
     sizes = _output_sizes(system)
     scaled = _scale_states(system._replace(C=system.C / sizes, D=system.D / sizes))
+    if not is_stable(scaled.A) and is_stable((slow := _scale_slow_states(scaled)).A):
+        scaled = slow
     result = _drop_hidden_lasting_modes(scaled)
     if len(result.A) and is_stable(result.A):
         result = _contracting(result)
@@ -83,6 +85,16 @@ def _scale_states(system: Linear) -> Linear:
     reach, sight = np.diag(_short_gramian(A, B)), np.diag(_short_gramian(A.T, C.T))
     usable = (reach > 0) & (sight > 0)
     scale = _power_of_two(np.where(usable, reach, 1) ** 0.25 / np.where(usable, sight, 1) ** 0.25)
+    return Linear(A * scale / scale[:, None], B / scale[:, None], C * scale, D)
+
+
+def _scale_slow_states(system: Linear) -> Linear:
+    """Balance ``A - I``, for modes so slow that a few steps show nothing of their states' sizes.
+
+    Scaled otherwise they look like one repeated pole, which round-off spreads beyond 1.
+    """
+    A, B, C, D = system
+    scale = balancing_scale(A - np.eye(len(A)))
     return Linear(A * scale / scale[:, None], B / scale[:, None], C * scale, D)
 
 
@@ -176,4 +188,6 @@ def _balanced(system: Linear) -> Linear:
     into = (sight @ left[:, :n] / np.sqrt(hankel[:n])).T
     back = reach @ right[:n].T / np.sqrt(hankel[:n])
     # Transform A - I: a slow pole then keeps its distance from 1 to full relative accuracy.
-    return Linear(np.eye(n) + into @ (A - np.eye(len(A))) @ back, into @ B, C @ back, D)
+    shift = float(spectral_radius(A) > 0.5)
+    A = shift * np.eye(n) + into @ (A - shift * np.eye(len(A))) @ back
+    return Linear(A, into @ B, C @ back, D)

@@ -7,7 +7,7 @@ from importlib import metadata
 from typing import TypeVar
 
 from ... import __version__
-from ..._work import current_effort
+from ..._work import current_call
 from ..spec import Study
 from ..sweeps import SweepResult
 from .design import Design, blaming
@@ -59,7 +59,9 @@ def evaluate(
     monitors = each("monitors", monitor_result)
     architectures = each("architectures", architecture_result)
     trees = each("trees", _tree_result)
-    provenance = Provenance(file, sha256, design.inputs.hashes(), _versions(), current_effort())
+    provenance = Provenance(
+        file, sha256, design.inputs.hashes(), _versions(), current_call().effort
+    )
     sweeps = each("sweeps", sweep_result)
     requirements = each(
         "requirements", lambda _, name: requirement_result(study.requirements[name], design, sweeps)

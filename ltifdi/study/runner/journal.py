@@ -6,13 +6,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
+from ..._work import current_call
 from ..progress import progress_bar
 from ..spec.keys import Key, key_text
 from ..sweeps import ABOUT_CODE
 from .results import RunWarning
 
 _SECONDS_BETWEEN_REDRAWS = 0.5
-_BAR = "{desc} |{bar:20}| {n_fmt}/{total_fmt} [{elapsed}]"
+_BAR = "{desc} |{bar:20}| {n_fmt}/{total_fmt} [{elapsed}{postfix}]"
 
 
 class Journal(AbstractContextManager["Journal"]):
@@ -23,6 +24,7 @@ class Journal(AbstractContextManager["Journal"]):
         self.warnings: dict[RunWarning, type[Warning]] = {}
         self.seconds: dict[Key, float] = {}
         self._bar = progress_bar(steps, progress, miniters=0, bar_format=_BAR)
+        self._status = current_call().status
         self._finished = threading.Event()
         self._clock = threading.Thread(target=self._tick, daemon=True)
         self._clock.start()
@@ -54,6 +56,6 @@ class Journal(AbstractContextManager["Journal"]):
                 self.warnings[entry] = each.category
 
     def _tick(self) -> None:
-        # An analysis reports no progress of its own, so the clock shows that it is alive.
         while not self._finished.wait(_SECONDS_BETWEEN_REDRAWS):
+            self._bar.set_postfix_str(self._status.text, refresh=False)
             self._bar.update(0)

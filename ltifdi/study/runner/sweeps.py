@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ..._work import current_effort
+from ..._work import current_call
 from ..spec import Study
 from ..spec.keys import Key, locate, replaced
 from ..spec.mistakes import StudyError, mistakes_in
@@ -81,7 +81,7 @@ def checkpoint_of(design: Design, name: str, folder: Path) -> Path:
     """Name a sweep's checkpoint after all that it rests on, so that a stale one is never used."""
     table = design.study.sweeps[name].model_dump()
     identity = [_NAMING, PointAnalysis.of(design, name).data, table, design.inputs.hashes()]
-    if (effort := current_effort()) != 1:
+    if (effort := current_call().effort) != 1:
         identity.append(effort)
     return folder / f"sweep-{hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]}.jsonl"
 

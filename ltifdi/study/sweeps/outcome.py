@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ..._work import current_effort, may_sample
+from ..._work import current_call, may_sample
 
 Analysis = Callable[..., Any]
 Point = dict[str, Any]
@@ -41,7 +41,7 @@ class AtEffort:
 
     def __call__(self, /, **point: Any) -> Any:
         call = may_sample(lambda **_: self.analysis(**point))
-        return call(effort=self.effort / current_effort(), progress=False)
+        return call(effort=self.effort / current_call().effort, progress=False)
 
 
 def evaluate(analysis: Analysis, point: Point) -> Outcome:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from ..._work import current_effort
+from ..._work import current_call
 from ..progress import progress_bar
 from .checkpoint import Checkpoint
 from .fingerprint import fingerprint
@@ -59,7 +59,7 @@ def session(
     """Yield a function from points to their outcomes. `plan` is whatever fixes the points."""
     if checkpoint is None and (key is not None or retry_failed):
         warnings.warn("key and retry_failed do nothing without a checkpoint.", stacklevel=5)
-    analysis = AtEffort(analysis, current_effort())
+    analysis = AtEffort(analysis, current_call().effort)
     with ExitStack() as stack:
         evaluate_all = stack.enter_context(evaluator(analysis, executor, scheduler, workers))
         store, finished = None, {}
@@ -108,6 +108,7 @@ def _meter(progress: Progress, total: int) -> Iterator[Callable[[int], Any]]:
         with progress_bar(total, progress, unit="point") as bar:
             yield bar.update
         return
+    current_call().status.has_bar = True  # The caller's function stands in for it.
     done = 0
 
     def advance(count: int) -> None:

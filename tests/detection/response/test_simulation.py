@@ -1,3 +1,5 @@
+from dataclasses import dataclass
+
 import control as ct
 import numpy as np
 import pytest
@@ -151,3 +153,30 @@ def test_an_onset_that_would_start_no_fault_is_refused():
 def test_a_complex_threshold_schedule_is_refused():
     with pytest.raises(ValueError, match="complex"):
         fdi.simulate(fdi.ar1(0.0, dt=0.1), np.array([3, 1 + 4j]), timepts=[0.1])
+
+
+@dataclass(frozen=True)
+class Geometric(fdi.SampleRule):
+    """Alarms when a product, which must stay positive, has doubled twice."""
+
+    def start(self, paths):
+        return np.ones((paths, 1))
+
+    def step(self, memory, samples):
+        memory = np.exp(np.log(memory) + np.log(2) * (np.abs(samples) > self.threshold))
+        return memory, memory[:, 0] > 3
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("outputs", "rule", "share"),
+    [
+        (1, Geometric(1.0), 1),
+        (1, fdi.OscillationCounter(1.0, 2, 1), 1 / 2),
+        (2, fdi.Consecutive(fdi.Vote(1.0, 2), 2), (2 * stats.norm.sf(1)) ** 2),
+    ],
+)
+def test_rules_with_sides_votes_or_their_own_memory_are_simulated(outputs, rule, share):
+    white = ct.ss([], [], [], np.eye(outputs), dt=1)
+    lower, upper = fdi.simulate(white, rule, timepts=[1, 5], paths=40_000).interval("alarmed")
+    assert lower[0] < share * (2 * stats.norm.sf(1)) ** 2 < upper[0]

@@ -13,7 +13,7 @@ from scipy import stats
 
 import ltifdi as fdi
 from ltifdi import sweep, worst_case
-from ltifdi._work import current_effort
+from ltifdi._work import current_call
 from ltifdi.study.sweeps.fingerprint import fingerprint
 
 SCRIPT = """
@@ -203,5 +203,5 @@ def test_key_without_a_checkpoint_is_reported():
 
 @pytest.mark.parametrize("place", [{"workers": 1}, {"executor": ThreadPoolExecutor(1)}])
 def test_effort_reaches_each_point_once(place):
-    result = sweep(lambda k: k * current_effort(), {"k": [1, 2]}, effort=3, **place)
+    result = sweep(lambda k: k * current_call().effort, {"k": [1, 2]}, effort=3, **place)
     assert result.table["value"].tolist() == [3, 6]
