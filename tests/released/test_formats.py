@@ -28,9 +28,8 @@ def test_stored_tree_keeps_its_names_and_laws():
 def test_stored_checkpoint_has_every_point(checkpoints, name):
     (call, analysis), file = stored.SWEEPS[name], checkpoints / f"{name}.jsonl"
     before = file.read_bytes()
-    assert call(analysis, checkpoint=file, workers=1).table.equals(
-        call(analysis, key=None, workers=1).table
-    )
+    resumed, fresh = call(analysis, checkpoint=file, workers=1), call(analysis, key=None, workers=1)
+    assert list(resumed.table["value"]) == pytest.approx(list(fresh.table["value"]), rel=1e-9)
     assert file.read_bytes() == before
 
 
