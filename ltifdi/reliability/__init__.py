@@ -8,6 +8,7 @@ from .lifetimes import Exponential, Weibull
 from .metrics import DetectionMetrics, SingleFrameMetrics
 from .simulation.check import SimulatedReliability, simulate_reliability
 from .structures import Structure, k_out_of_n, parallel, series, structure_function
+from .triplex import TriplexReliability, triplex_reliability
 from .tuning.fault_size import FaultSizeSweep, fault_size_sweep
 from .tuning.optimum import ThresholdOptimum, optimal_threshold
 from .tuning.roc import RocCurve, roc_curve
@@ -27,6 +28,7 @@ __all__ = [
     "Structure",
     "ThresholdOptimum",
     "ThresholdSweep",
+    "TriplexReliability",
     "Weibull",
     "compare_architectures",
     "duplex_reliability",
@@ -40,4 +42,5 @@ __all__ = [
     "simulate_reliability",
     "structure_function",
     "threshold_sweep",
+    "triplex_reliability",
 ]

@@ -8,20 +8,13 @@ from .._checks import positive_number
 from .._display import Rows, Tabular, plotter
 from ..detection.window import HOUR
 from .components import naming
-from .results import Reliability
+from .results import CAUSES, Estimated
 from .structures import Structure, chances, series
+from .triplex import TriplexReliability
 
 if TYPE_CHECKING:
     import pandas as pd
     from control import ControlPlot
-
-CAUSES = (
-    "single failure",
-    "multiple failures",
-    "false alarm",
-    "missed detection",
-    "bad interaction",
-)
 
 
 @dataclass(frozen=True)
@@ -34,6 +27,8 @@ class Architecture:
     upper: float
     per_hour: float
     causes: dict[str, float]
+    loss: float | None = None
+    misleading: float | None = None
 
     @property
     def dominant(self) -> str:
@@ -47,7 +42,8 @@ class ArchitectureComparison(Tabular):
 
     Index it by name to get a row with `components` (how many it needs), `probability`, `lower` and
     `upper` (of failure in the window), `per_hour` (`probability` over the window's hours), `causes`
-    (the probabilities that add up to it) and `dominant` (the largest of those).
+    (the probabilities that add up to it) and `dominant` (the largest of those). A triplex's row
+    also has its `loss` and `misleading`, which are otherwise None.
 
     Attributes
     ----------
@@ -67,7 +63,15 @@ class ArchitectureComparison(Tabular):
         """Return one row per architecture, with a column for each cause."""
         import pandas as pd
 
-        columns = ("components", "probability", "lower", "upper", "per_hour", "dominant")
+        columns: tuple[str, ...] = (
+            "components",
+            "probability",
+            "lower",
+            "upper",
+            "per_hour",
+            "dominant",
+        )
+        columns += ("loss", "misleading") if self._has_triplex else ()
         rows = {
             name: {column: getattr(row, column) for column in columns} | row.causes
             for name, row in self.architectures.items()
@@ -78,13 +82,20 @@ class ArchitectureComparison(Tabular):
         """Chart the failures per hour by dominant cause. Takes `ax`, `label` and `title`."""
         return plotter("reliability", "architecture_plot")(self, **options)
 
+    @property
+    def _has_triplex(self) -> bool:
+        return any(row.loss is not None for row in self.architectures.values())
+
     def _table(self) -> tuple[str, Rows]:
-        rows = [("architecture", "components", "failure per hour", "dominated by")]
+        rows = [["architecture", "components", "failure per hour", "dominated by"]]
+        rows[0] += ["loss", "misleading"] if self._has_triplex else []
         for name, row in self.architectures.items():
             share = (
                 f" ({row.causes[row.dominant] / row.probability:.0%})" if row.probability else ""
             )
-            rows.append((name, str(row.components), f"{row.per_hour:.3e}", row.dominant + share))
+            rows.append([name, str(row.components), f"{row.per_hour:.3e}", row.dominant + share])
+            parts = (part for part in (row.loss, row.misleading) if part is not None)
+            rows[-1] += [f"{part * HOUR / self.duration:.3e}" for part in parts]
         return f"Architectures over {self.duration / HOUR:.4g} h", rows
 
 
@@ -97,7 +108,7 @@ def compare_architectures(
     ----------
     architectures : mapping
         From names to lifetimes (a simplex), structures such as `k_out_of_n`, and results of
-        `duplex_reliability` and `ftc_reliability`.
+        `duplex_reliability`, `triplex_reliability` and `ftc_reliability`.
     duration : float, optional
         The window in seconds. It defaults to that of the results, or else to one hour.
 
@@ -125,35 +136,25 @@ def compare_architectures(
         raise TypeError("architectures must be a dict from names to architectures.")
     if not architectures:
         raise ValueError("architectures is empty. Give at least one.")
-    if duration is None:
-        windows = (x.duration for x in architectures.values() if isinstance(x, Reliability))
-        duration = next(windows, HOUR)
-    seconds = positive_number("duration", duration)
-    rows = {}
+    structures = {}
     for name, architecture in architectures.items():
         with naming(name, "Architecture"):
-            if isinstance(architecture, Reliability):
-                rows[str(name)] = _analytical(architecture, seconds)
-            else:
-                rows[str(name)] = _physical(series([architecture]), seconds)
+            structures[name] = series([architecture])
+    parts = (part for structure in structures.values() for part in structure._innermost())
+    windows = (part.duration for part in parts if isinstance(part, Estimated))
+    seconds = positive_number("duration", next(windows, HOUR) if duration is None else duration)
+    rows = {}
+    for name, structure in structures.items():
+        with naming(name, "Architecture"):
+            rows[str(name)] = _row(structure, seconds)
     return ArchitectureComparison(rows, seconds)
 
 
-def _analytical(result: Reliability, seconds: float) -> Architecture:
-    if abs(result.duration - seconds) > 1e-9 * seconds:
-        raise ValueError(
-            f"its window is {result.duration:g} s, but the comparison's is {seconds:g} s. "
-            "Compute all with the same duration."
-        )
-    system = result._system
-    causes = {cause: result.terms.get(cause, 0.0) for cause in CAUSES}
-    causes |= {"single failure": system.uncovered, "multiple failures": system.modes.several}
-    limits = result.probability, result.lower, result.upper
-    return Architecture(len(result.components), *limits, limits[0] * HOUR / seconds, causes)
-
-
-def _physical(structure: Structure, seconds: float) -> Architecture:
-    fails, _, single, _ = chances(structure, seconds)
-    causes = dict.fromkeys(CAUSES, 0.0)
-    causes |= {"single failure": single, "multiple failures": max(fails - single, 0.0)}
-    return Architecture(structure.size, fails, fails, fails, fails * HOUR / seconds, causes)
+def _row(structure: Structure, seconds: float) -> Architecture:
+    lower, upper = structure.interval(duration=seconds)
+    fails, _, by_one, _ = chances(structure, seconds)
+    causes = dict(zip(CAUSES, by_one.tolist(), strict=True))
+    causes["multiple failures"] += max(fails - by_one.sum(), 0.0)
+    (whole,) = structure.parts
+    parts = (whole.loss, whole.misleading) if isinstance(whole, TriplexReliability) else ()
+    return Architecture(structure.size, fails, lower, upper, fails * HOUR / seconds, causes, *parts)

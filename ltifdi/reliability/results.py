@@ -1,9 +1,10 @@
-"""What the duplex and FTC results share."""
+"""What the duplex, triplex and FTC results share."""
 
 from dataclasses import dataclass, field
 from typing import Any, Self
 
 from .._display import Rows, Tabular, interval_text
+from ..detection.window import HOUR
 from .components import Component
 from .exact.outcomes import value_of
 from .exact.terms import Terms
@@ -11,11 +12,62 @@ from .system import System
 
 _RARE_FALSE_ALARM = 0.1
 _CLOSE = 0.1
+CAUSES = (
+    "single failure",
+    "multiple failures",
+    "false alarm",
+    "missed detection",
+    "bad interaction",
+)
+
+
+class Estimated(Tabular):
+    """The probability of an event within `duration` seconds, with its 99.9 % interval."""
+
+    probability: float
+    lower: float
+    upper: float
+    duration: float
+
+    @property
+    def _size(self) -> int:
+        """The number of components behind it."""
+        raise NotImplementedError
+
+    def _causes(self) -> dict[str, float]:
+        """Return the terms of `probability`. Those under the names of `CAUSES` add up to it."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, repr=False)
-class Reliability(Tabular):
-    """The probability that a system with monitors fails within its window."""
+class Outcome(Estimated):
+    """One of the outcomes of a `TriplexReliability`."""
+
+    name: str
+    probability: float
+    lower: float
+    upper: float
+    duration: float
+    _components: int = field(compare=False)
+    _terms: dict[str, float] = field(compare=False)
+
+    @property
+    def _size(self) -> int:
+        return self._components
+
+    def _causes(self) -> dict[str, float]:
+        return self._terms
+
+    def _table(self) -> tuple[str, Rows]:
+        return f"{self.name.capitalize()} in {self.duration / HOUR:.4g} h", [
+            ("probability", f"{self.probability:.4e}"),
+            ("interval", interval_text(self.lower, self.upper)),
+        ]
+
+
+@dataclass(frozen=True, repr=False)
+class Reliability(Estimated):
+    """The probability that a duplex or FTC system fails within its window."""
 
     probability: float
     lower: float
@@ -43,6 +95,17 @@ class Reliability(Tabular):
             "hardware": self.hardware,
             "false alarm": self.false_alarm,
             "missed detection": self.missed_detection,
+        }
+
+    @property
+    def _size(self) -> int:
+        return len(self.components)
+
+    def _causes(self) -> dict[str, float]:
+        system = self._system
+        return self.terms | {
+            "single failure": system.uncovered,
+            "multiple failures": system.modes.several,
         }
 
     @classmethod
@@ -84,10 +147,10 @@ def common_fields(terms: Terms, approximation: float) -> dict[str, Any]:
 
 
 def system_of(design: object) -> System:
-    """Return the system behind a result."""
+    """Return the system behind a duplex or FTC result."""
     if not isinstance(design, Reliability):
         raise TypeError(
-            "design must be the result of duplex_reliability or ftc_reliability, "
-            f"not a {type(design).__name__}."
+            "design must be the result of duplex_reliability, triplex_reliability or "
+            f"ftc_reliability, not a {type(design).__name__}."
         )
     return design._system

@@ -1,5 +1,6 @@
 """Physical redundancy: series, parallel, k-out-of-n and any monotone structure function."""
 
+import warnings
 from collections.abc import Callable, Iterator, ValuesView
 from dataclasses import dataclass
 from itertools import product
@@ -8,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._checks import whole_number
-from .._display import Rows, Tabular
-from ..detection.window import window_seconds
+from .._display import Rows, Tabular, interval_text
+from ..detection.window import HOUR, window_seconds
 from ..numerics.arrays import Bools, Floats
 from .components import Component, check_unique
 from .lifetimes import as_lifetime
-from .modes import failure_count_tails, finite_hazard, sum_of_others
+from .modes import HUGE, failure_count_tails, finite_hazard, sum_of_others
+from .results import CAUSES, Estimated
 
 MAX_FUNCTION_PARTS = 20
 
@@ -23,8 +25,8 @@ class Chances(NamedTuple):
 
     fails: float
     works: float
-    by_one: float  # It fails although only one of its components has.
-    hazard: float  # Cumulative, of all its components together.
+    by_one: Floats  # It fails although only one of its innermost parts has, by `CAUSES`.
+    hazard: float  # Cumulative, of all those parts together.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,7 +38,7 @@ class Structure(Tabular):
     Attributes
     ----------
     parts : tuple
-        Lifetimes, components and other structures.
+        Lifetimes, components, results of systems and other structures.
     kind : str
         A description, such as ``"2 out of 3"``.
     size : int
@@ -49,20 +51,34 @@ class Structure(Tabular):
     _works: int | Bools  # How many must work, or the structure function as a table.
 
     def probability(self, *, duration: float | None = None) -> float:
-        """Return the probability of failure within `duration` seconds, by default one hour."""
-        return chances(self, window_seconds(duration)).fails
+        """Return the probability of failure within `duration` seconds.
 
-    def _names(self) -> Iterator[str]:
+        The default is the window of the results among its parts, or else one hour.
+        """
+        return chances(self, self._seconds(duration)).fails
+
+    def interval(self, *, duration: float | None = None) -> tuple[float, float]:
+        """Return the limits of `probability` that those of the results among its parts give."""
+        seconds = self._seconds(duration)
+        return chances(self, seconds, "lower").fails, chances(self, seconds, "upper").fails
+
+    def _innermost(self) -> Iterator[Any]:
         for part in self.parts:
-            if isinstance(part, Structure):
-                yield from part._names()
-            elif isinstance(part, Component):
-                yield part.name
+            yield from part._innermost() if isinstance(part, Structure) else [part]
+
+    def _seconds(self, duration: float | None = None) -> float:
+        windows = [part.duration for part in self._innermost() if isinstance(part, Estimated)]
+        seconds = window_seconds(windows[0] if windows and duration is None else duration)
+        for window in windows:
+            check_window(window, seconds)
+        return seconds
 
     def _table(self) -> tuple[str, Rows]:
+        lower, upper = self.interval()
         return f"Structure: {self.kind}", [
             ("components", str(self.size)),
-            ("failure in 1 h", f"{self.probability():.4e}"),
+            (f"failure in {self._seconds() / HOUR:.4g} h", f"{self.probability():.4e}"),
+            *([("interval", interval_text(lower, upper))] if lower < upper else []),
         ]
 
 
@@ -73,10 +89,11 @@ def k_out_of_n(k: int, *parts: Any) -> Structure:
     ----------
     k : int
         From 1 to the number of parts. A triplex with a perfect voter is 2 out of 3.
-    *parts : lifetime, float, Component or Structure
+    *parts : lifetime, float, Component, Structure or result
         Given one by one or as a list. A number is the probability of failing within one hour.
-        Of a `Component`, only the lifetime counts. Each part given is a separate one, so the
-        same lifetime or structure may be repeated, but the same named component may not.
+        A result is that of a duplex, triplex or FTC system, or one of a triplex's ``outcomes``.
+        Of a `Component`, only the lifetime counts. Each part given is a separate one, so any may
+        be repeated except a named component.
 
     Examples
     --------
@@ -162,26 +179,52 @@ def _checked_parts(parts: tuple[Any, ...]) -> tuple[Any, ...]:
         parts = tuple(parts[0])
     if not parts:
         raise ValueError("A structure needs at least one part.")
+    components = (part for part in parts if isinstance(part, Component))
+    if names := [part.name for part in components if part.role != "tolerated"]:
+        warnings.warn(
+            f"A structure takes only the lifetimes of {names}: a monitor and covered=False are not "
+            "counted. For those, use duplex_reliability, triplex_reliability or ftc_reliability.",
+            stacklevel=3,
+        )
     return tuple(
-        part if isinstance(part, Structure | Component) else as_lifetime(f"parts[{index}]", part)
+        part
+        if isinstance(part, Structure | Component | Estimated)
+        else as_lifetime(f"parts[{index}]", part)
         for index, part in enumerate(parts)
     )
 
 
 def _structure(parts: tuple[Any, ...], kind: str, works: int | Bools) -> Structure:
-    size = sum(part.size if isinstance(part, Structure) else 1 for part in parts)
+    size = sum(x.size if isinstance(x, Structure) else getattr(x, "_size", 1) for x in parts)
     structure = Structure(parts, kind, size, works)
-    check_unique(structure._names(), "For a shared part, use structure_function or a FaultTree.")
+    names = (part.name for part in structure._innermost() if isinstance(part, Component))
+    check_unique(names, "For a shared part, use structure_function or a FaultTree.")
+    structure._seconds()
     return structure
 
 
-def chances(part: Any, seconds: float) -> Chances:
-    """Return the chances of a lifetime, a component or a structure."""
+def check_window(window: float, seconds: float) -> None:
+    """Refuse a result that was computed for another window."""
+    if abs(window - seconds) > 1e-9 * seconds:
+        raise ValueError(
+            f"A result's window is {window:g} s, but it is used for {seconds:g} s. "
+            "Compute all with the same duration."
+        )
+
+
+def chances(part: Any, seconds: float, limit: str = "probability") -> Chances:
+    """Return the chances of a part. Of a result they take the attribute named by `limit`."""
+    if isinstance(part, Estimated):
+        fails, causes = getattr(part, limit), part._causes()
+        hazard = -np.log1p(-fails) if fails < 1 else HUGE
+        return Chances(fails, 1 - fails, np.array([causes.get(x, 0.0) for x in CAUSES]), hazard)
     if not isinstance(part, Structure):
         lifetime = part.lifetime if isinstance(part, Component) else part
         hazard = float(finite_hazard(lifetime, np.array(seconds)))
-        return Chances(-np.expm1(-hazard), np.exp(-hazard), -np.expm1(-hazard), hazard)
-    failed, working, by_one, hazards = np.transpose([chances(x, seconds) for x in part.parts])
+        fails = -np.expm1(-hazard)
+        return Chances(fails, np.exp(-hazard), fails * np.eye(len(CAUSES))[0], hazard)
+    members = (chances(member, seconds, limit) for member in part.parts)
+    failed, working, by_one, hazards = map(np.array, zip(*members, strict=True))
     count, logic = len(part.parts), part._works
     if isinstance(logic, int):
         fails, works = failure_count_tails(count - logic + 1, failed, working)
@@ -189,8 +232,8 @@ def chances(part: Any, seconds: float) -> Chances:
     else:
         fails, works = (_expectation(table, failed, working) for table in (~logic, logic))
         critical = ~logic[tuple(1 - np.eye(count, dtype=int))]
-    alone = by_one * np.exp(-sum_of_others(hazards))
-    return Chances(fails, works, float(alone[critical].sum()), float(hazards.sum()))
+    alone = by_one * np.exp(-sum_of_others(hazards))[:, None]
+    return Chances(fails, works, alone[critical].sum(axis=0), float(hazards.sum()))
 
 
 def _expectation(table: Bools, failed: Floats, working: Floats) -> float:

@@ -8,6 +8,7 @@ from scipy import stats
 
 import ltifdi as fdi
 from tests.reliability.designs import LIFE, close, monitor, paper_duplex, uav_parts
+from tests.reliability.voters import triplex
 
 CHANCES = st.lists(st.floats(1e-15, 0.99), min_size=5, max_size=5)
 
@@ -105,3 +106,39 @@ def test_comparison_takes_its_window_from_the_results():
     assert table["<b>"].per_hour == close(LIFE.cdf(10.0) ** 2 / 10)
     assert table["duplex"].per_hour == close(table["<b>"].per_hour, 1e-5)
     assert "&lt;b&gt;" in table._repr_html_()
+
+
+def test_results_of_systems_are_parts_with_their_intervals():
+    duplex = fdi.duplex_reliability(monitor(5.0, 3.5, pole=0.5), LIFE, LIFE, duration=7200)
+    voter = triplex(9.0, 4.0, duration=7200)
+    both, either = fdi.series(duplex, voter, LIFE), fdi.parallel(duplex, voter.outcomes["loss"])
+    works = (1 - duplex.probability) * (1 - voter.probability) * LIFE.sf(2.0)
+    assert both.probability() == pytest.approx(1 - works, rel=1e-11)
+    loss = voter.outcomes["loss"]
+    limits = duplex.lower * loss.lower, duplex.upper * loss.upper
+    assert either.interval() == pytest.approx(limits, rel=1e-12, abs=0)
+    assert (both.size, either.size) == (6, 5)
+    row = fdi.compare_architectures({"both": fdi.series(duplex, voter)})["both"]
+    assert row.causes["false alarm"] == pytest.approx(duplex.false_alarm, rel=1e-2)
+    assert "failure in 2 h" in repr(both)
+    with pytest.raises(ValueError, match="same duration"):
+        both.probability(duration=3600)
+    with pytest.raises(ValueError, match="same duration"):
+        fdi.series(duplex, triplex(20.0, 100.0))
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        fdi.parallel,
+        fdi.series,
+        lambda *parts: fdi.k_out_of_n(1, *parts),
+        lambda *parts: fdi.structure_function(any, *parts),
+    ],
+)
+@pytest.mark.parametrize("ignored", [{"monitor": monitor(5.0, 3.5)}, {"covered": False}])
+def test_a_structure_warns_that_monitors_and_coverage_are_not_counted(build, ignored):
+    with pytest.warns(UserWarning, match=r"\['primary'\].*not counted") as caught:
+        structure = build(fdi.Component("primary", 1e-4, **ignored), fdi.Component("spare", 1e-4))
+    assert caught[0].filename == __file__
+    assert structure.probability() == build(1e-4, 1e-4).probability()

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from control import ControlPlot
 
-from ...reliability.comparison import CAUSES, ArchitectureComparison
+from ...reliability.comparison import ArchitectureComparison
+from ...reliability.results import CAUSES
 from .._axes import finish, literal, panels
 
 

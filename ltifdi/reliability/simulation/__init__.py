@@ -1,1 +1,1 @@
-"""A Monte Carlo check of the duplex and FTC results, which shares no chain or sum with them."""
+"""A Monte Carlo check of the systems' results, which shares no chain or sum with them."""

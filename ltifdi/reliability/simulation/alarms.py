@@ -11,7 +11,7 @@ from ...detection.monitor import Monitor
 from ...detection.solver import bind
 from ...numerics.arrays import Floats, Ints
 from ...numerics.linear import power_rows
-from ...numerics.logic import ALARM, Automaton, Box
+from ...numerics.logic import ALARM, Automaton, Box, Quorum
 from ...rules.base import Detector
 from ..exact.channels import is_white, statistic_shift
 from ..metrics import Metrics
@@ -73,6 +73,8 @@ def _white_exceedance(detector: Detector) -> float | None:
     """Return the probability of an exceedance, if a run can skip from one to the next."""
     process, logic = detector.process, detector.logic
     if not (isinstance(logic, Automaton) and logic.table[0, 0] == 0 and is_white(process)):
+        return None
+    if logic.signed or isinstance(logic.region, Quorum):
         return None
     deviation = np.sqrt(process.variances(1)[0])
     if isinstance(logic.region, Box):

@@ -1,5 +1,7 @@
 """Missions in which exactly one part fails, judged by the papers' definitions of failure."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...detection.monitor import Monitor
@@ -11,6 +13,16 @@ from ..system import System
 from .alarms import Runs, Sampler, metrics_sampler, monitor_sampler
 
 _NEVER = 2**62  # No channel sees a tolerated failure.
+
+
+def draw_onsets(hazard: Callable[[Ints], Floats], drawn: Floats, steps: int) -> Ints:
+    """Return the samples at which a cumulative hazard passes those `drawn`, by bisection."""
+    before, by = np.zeros(len(drawn), dtype=np.int64), np.full(len(drawn), steps)
+    while (by - before > 1).any():
+        middle = (before + by + 1) // 2
+        failed = hazard(middle) > drawn
+        before, by = np.where(failed, before, middle), np.where(failed, middle, by)
+    return by
 
 
 class Missions:
@@ -60,16 +72,11 @@ class Missions:
         return Runs(part, onset, horizon)
 
     def _draw_onsets(self, mode: Mode, count: int, rng: np.random.Generator) -> Ints:
-        """Invert the law of the onset within the window, by bisection on the sample."""
+        """Draw onsets, given that they fall within the window."""
         steps, dt = self._system.steps, self._system.dt
         total = mode.hazard(np.array([steps * dt]))
         hazards = -np.log1p(rng.random(count) * np.expm1(-total))
-        before, by = np.zeros(count, dtype=np.int64), np.full(count, steps)
-        while count and (by - before > 1).any():
-            middle = (before + by + 1) // 2
-            failed = mode.hazard(middle * dt) > hazards
-            before, by = np.where(failed, before, middle), np.where(failed, middle, by)
-        return by
+        return draw_onsets(lambda samples: mode.hazard(samples * dt), hazards, steps)
 
     def _given_isolation(self) -> Floats:
         """Return the chances of missed isolation given a timely alarm, where a user gave them."""

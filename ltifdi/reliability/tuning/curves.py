@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..._checks import warn_if_wide
 from ...numerics.arrays import Floats
 from ...residuals.validation import real_array
+from ..results import Estimated
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,6 +21,12 @@ def positive_values(name: str, values: ArrayLike) -> Floats:
     if array.ndim != 1 or not array.size or not (array > 0).all():
         raise ValueError(f"{name} must be a non-empty list of positive numbers.")
     return array
+
+
+def limits_of(results: Sequence[Estimated]) -> tuple[Floats, Floats, Floats]:
+    """Return the probabilities of some results, then their lower and their upper limits."""
+    value, lower, upper = np.transpose([(x.probability, x.lower, x.upper) for x in results])
+    return value, lower, upper
 
 
 def warn_of_widest(what: str, curve: Sequence[Floats], rtol: float) -> None:

@@ -8,14 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._display import Rows, Tabular, plotter
+from ..._work import may_sample
 from ...numerics.arrays import Floats
 from ..components import Component, deadline_of, own_fault
 from ..ftc import FtcReliability
 from ..results import Reliability, system_of
 from ..system import monitor_of
-from .curves import arrays_frame, positive_values, warn_of_widest
+from ..triplex import TriplexReliability
+from .curves import arrays_frame, limits_of, positive_values, warn_of_widest
 from .objective import Names, tuned_names
-from .optimum import optimum
+from .optimum import optimum, triplex_optimum
+from .triplex import refuse_components, resized
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +43,8 @@ class FaultSizeSweep(Tabular):
         The plateau's.
     duration : float
         The window in seconds.
+    misleading : array or None
+        For a triplex, the part of `probability` that is misleading output.
     """
 
     size: Floats
@@ -53,6 +58,7 @@ class FaultSizeSweep(Tabular):
     limit: Floats | None
     factor: float
     duration: float
+    misleading: Floats | None = None
 
     def to_pandas(self) -> "pd.DataFrame":
         """Return one row per size."""
@@ -75,14 +81,21 @@ class FaultSizeSweep(Tabular):
         return title, [("size", "threshold", "system failure"), *rows]
 
 
+@may_sample
 def fault_size_sweep(
-    design: Reliability, sizes: ArrayLike, *, components: Names = None, factor: float = 1.1
+    design: Reliability | TriplexReliability,
+    sizes: ArrayLike,
+    *,
+    components: Names = None,
+    factor: float = 1.1,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> FaultSizeSweep:
     """Return the best threshold and the least probability of failure for each size of fault.
 
     Parameters
     ----------
-    design : DuplexReliability or FtcReliability
+    design : DuplexReliability, TriplexReliability or FtcReliability
         The system, with its window, `rtol` and seed.
     sizes : array
         The fault keeps its sign and shape, and is scaled until its largest magnitude within the
@@ -91,6 +104,8 @@ def fault_size_sweep(
         The components that take each size and share one threshold, by default all with a `Monitor`.
     factor : float, optional
         As for `optimal_threshold`.
+    effort, progress : optional
+        As for `false_alarm`.
 
     Returns
     -------
@@ -104,15 +119,21 @@ def fault_size_sweep(
     >>> fdi.fault_size_sweep(design, [3.5, 10]).threshold.round(2)
     array([5.03, 9.14])
     """
-    system = system_of(design)
-    names = tuned_names(system, components)
     sizes = positive_values("sizes", sizes)
-    systems = (system.changed(partial(_resized, size), names) for size in sizes)
-    optima = [optimum(type(design), x, names, shared=True, factor=factor) for x in systems]
+    metric = limit = misleading = None
+    if isinstance(design, TriplexReliability):
+        refuse_components(components)
+        rtol = design._triplex.rtol
+        optima = [triplex_optimum(resized(design._triplex, size), factor) for size in sizes]
+        misleading = np.array([best.design.misleading for best in optima])
+    else:
+        system = system_of(design)
+        names, rtol = tuned_names(system, components), system.rtol
+        systems = (system.changed(partial(_resized, size), names) for size in sizes)
+        optima = [optimum(type(design), x, names, shared=True, factor=factor) for x in systems]
     designs = [best.design for best in optima]
-    probability, lower, upper = np.transpose([(d.probability, d.lower, d.upper) for d in designs])
-    warn_of_widest("the least probability", (probability, lower, upper), system.rtol)
-    metric = limit = None
+    probability, lower, upper = limits_of(designs)
+    warn_of_widest("the least probability", (probability, lower, upper), rtol)
     if isinstance(design, FtcReliability):
         worst = [
             max((d.shares[name] for name in names), key=lambda s: s.metric * s.fails_alone)
@@ -132,6 +153,7 @@ def fault_size_sweep(
         limit,
         factor,
         design.duration,
+        misleading,
     )
 
 

@@ -8,13 +8,17 @@ import numpy as np
 
 from ..._checks import real_number, warn_if_wide
 from ..._display import Rows, Tabular, interval_text
+from ..._work import may_sample
 from ...detection.monitor import Monitor
 from ..exact.terms import Evaluator
 from ..results import Reliability, system_of
 from ..system import System
+from ..triplex import TriplexReliability
+from ..triplex.system import Triplex
 from .objective import Names, Objective, tuned_names
 from .search import Search
 from .sweep import ThresholdSweep, as_sweep
+from .triplex import NAME, lowest_thresholds, refuse_components
 
 _MOST_ROUNDS = 8
 
@@ -32,8 +36,8 @@ class ThresholdOptimum(Tabular):
         `factor` of the least. An end is 0 or infinity if that is never exceeded.
     factor : float
         As given.
-    design : DuplexReliability or FtcReliability
-        The system at these thresholds. Its ``components`` hold the tuned monitors.
+    design : DuplexReliability, TriplexReliability or FtcReliability
+        The system at these thresholds. Its ``components``, or a triplex's ``rule``, are tuned.
     """
 
     thresholds: dict[str, float]
@@ -71,14 +75,24 @@ class ThresholdOptimum(Tabular):
         return f"Least system failure {self.probability:.4e} {interval}", rows
 
 
+@may_sample
 def optimal_threshold(
-    design: Reliability, *, components: Names = None, shared: bool = False, factor: float = 1.1
+    design: Reliability | TriplexReliability,
+    *,
+    components: Names = None,
+    shared: bool = False,
+    factor: float = 1.1,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> ThresholdOptimum:
     """Return the threshold, or thresholds, with the least probability of system failure.
 
+    For a triplex that probability only falls as the threshold rises, while loss turns into
+    misleading output. It gets the lowest threshold within a tenth of `rtol` of the least.
+
     Parameters
     ----------
-    design : DuplexReliability or FtcReliability
+    design : DuplexReliability, TriplexReliability or FtcReliability
         The system, with its window, `rtol` and seed. Its thresholds only start the search.
     components : str or list of str, optional
         The components to tune, by default all that have a `Monitor`. The rest keep theirs.
@@ -86,6 +100,8 @@ def optimal_threshold(
         Seek one threshold for all of them, rather than one each.
     factor : float, optional
         Above 1. The plateau is where the probability is at most this many times the least.
+    effort, progress : optional
+        As for `false_alarm`.
 
     Returns
     -------
@@ -100,6 +116,11 @@ def optimal_threshold(
     >>> print(f"{best.threshold:.4f} gives {best.probability:.4e}")
     5.0304 gives 4.1167e-04
     """
+    if isinstance(design, TriplexReliability):
+        refuse_components(components)
+        best = triplex_optimum(design._triplex, factor)
+        best.design._warn_if_wide()
+        return best
     system = system_of(design)
     best = optimum(type(design), system, tuned_names(system, components), shared, factor)
     result = best.design
@@ -111,8 +132,7 @@ def optimum(
     kind: type[Reliability], system: System, names: Sequence[str], shared: bool, factor: float
 ) -> ThresholdOptimum:
     """Tune a checked system."""
-    if real_number("factor", factor) <= 1:
-        raise ValueError(f"factor must be above 1, not {factor}.")
+    _check_factor(factor)
     # Near its least the curve is flat, so the search can afford rougher values than the answer.
     evaluator = Evaluator(min(3 * system.rtol, 0.3), trivial=system.rtol / 10)
     if shared or len(names) == 1:
@@ -123,6 +143,19 @@ def optimum(
     plateaus = {name: search.plateau(factor) for name, search in searches.items()}
     trials = {name: as_sweep(system, [name], *x.trials()) for name, x in searches.items()}
     return ThresholdOptimum(levels, plateaus, factor, kind._solve(system.at_levels(levels)), trials)
+
+
+def triplex_optimum(triplex: Triplex, factor: float) -> ThresholdOptimum:
+    """Tune a checked triplex."""
+    _check_factor(factor)
+    best, low = lowest_thresholds(triplex, factor)
+    design = TriplexReliability._solve(triplex.at_level(best))
+    return ThresholdOptimum({NAME: best}, {NAME: (low, np.inf)}, factor, design, {})
+
+
+def _check_factor(factor: float) -> None:
+    if real_number("factor", factor) <= 1:
+        raise ValueError(f"factor must be above 1, not {factor}.")
 
 
 def _in_rounds(

@@ -7,12 +7,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._display import Rows, Tabular, plotter
+from ..._work import may_sample
 from ...numerics.arrays import Floats
 from ..exact.terms import Evaluator
 from ..results import Reliability, system_of
 from ..system import System
-from .curves import arrays_frame, positive_values, warn_of_widest
+from ..triplex import TriplexReliability
+from .curves import arrays_frame, limits_of, positive_values, warn_of_widest
 from .objective import SYSTEM_FIELDS, Names, Objective, Points, tuned_names
+from .triplex import NAME, refuse_components
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,6 +38,8 @@ class ThresholdSweep(Tabular):
         The components whose threshold was varied.
     duration : float
         The window in seconds.
+    loss, misleading, nuisance : array or None
+        For a triplex. Their intervals are in ``loss_lower``, ``loss_upper``, and so on.
     """
 
     threshold: Floats
@@ -47,6 +52,15 @@ class ThresholdSweep(Tabular):
     bad_interaction: Floats
     components: tuple[str, ...]
     duration: float
+    loss: Floats | None = None
+    loss_lower: Floats | None = None
+    loss_upper: Floats | None = None
+    misleading: Floats | None = None
+    misleading_lower: Floats | None = None
+    misleading_upper: Floats | None = None
+    nuisance: Floats | None = None
+    nuisance_lower: Floats | None = None
+    nuisance_upper: Floats | None = None
 
     def to_pandas(self) -> "pd.DataFrame":
         """Return one row per threshold."""
@@ -58,26 +72,36 @@ class ThresholdSweep(Tabular):
 
     def _table(self) -> tuple[str, Rows]:
         best = np.argmin(self.false_alarm + self.missed_detection + self.bad_interaction)
+        if self.loss is not None:
+            best = np.argmin(self.probability)
         return f"System failure at {len(self.threshold)} thresholds", [
             ("thresholds", f"{self.threshold.min():.6g} to {self.threshold.max():.6g}"),
             ("least", f"{self.probability[best]:.4e} at {self.threshold[best]:.6g}"),
-            ("hardware alone", f"{self.hardware[0]:.4e}"),
+            ("hardware alone", f"{self.hardware.max():.4e}"),
         ]
 
 
+@may_sample
 def threshold_sweep(
-    design: Reliability, thresholds: ArrayLike, *, components: Names = None
+    design: Reliability | TriplexReliability,
+    thresholds: ArrayLike,
+    *,
+    components: Names = None,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> ThresholdSweep:
     """Return the probability of system failure at each threshold.
 
     Parameters
     ----------
-    design : DuplexReliability or FtcReliability
+    design : DuplexReliability, TriplexReliability or FtcReliability
         The system, with its window, `rtol` and seed.
     thresholds : array
         Positive values for the ``level`` of the monitors' rules.
     components : str or list of str, optional
         The components whose monitors take each threshold, by default all. The rest keep theirs.
+    effort, progress : optional
+        As for `false_alarm`.
 
     Returns
     -------
@@ -91,12 +115,30 @@ def threshold_sweep(
     >>> [f"{p:.2e}" for p in fdi.threshold_sweep(design, [2, 8.4, 12]).probability]
     ['1.00e-03', '9.99e-07', '6.31e-04']
     """
+    levels = positive_values("thresholds", thresholds)
+    if isinstance(design, TriplexReliability):
+        refuse_components(components)
+        return _triplex_sweep(design, levels)
     system = system_of(design)
     names = tuned_names(system, components)
-    levels = positive_values("thresholds", thresholds)
     points = Objective(system, names, Evaluator(system.rtol))(levels)
     warn_of_widest("the failure probability", points[:3], system.rtol)
     return as_sweep(system, names, levels, points)
+
+
+def _triplex_sweep(design: TriplexReliability, levels: Floats) -> ThresholdSweep:
+    results = [design._solve(design._triplex.at_level(level)) for level in levels]
+    curve = limits_of(results)
+    warn_of_widest("the failure probability", curve, design._triplex.rtol)
+    terms = np.transpose([list(result.terms.values()) for result in results])
+    outcomes = {
+        name + end: values
+        for name in design.outcomes
+        for end, values in zip(
+            ("", "_lower", "_upper"), limits_of([x.outcomes[name] for x in results]), strict=True
+        )
+    }
+    return ThresholdSweep(levels, *curve, *terms, 0 * levels, (NAME,), design.duration, **outcomes)
 
 
 def as_sweep(system: System, names: list[str], levels: Floats, points: Points) -> ThresholdSweep:

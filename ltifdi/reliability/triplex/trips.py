@@ -1,0 +1,268 @@
+"""The cumulative hazards of each monitor's trip, from the chains and samplers."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...detection.missed.solver import deadline_hazard, faulty_hazard
+from ...detection.solver import fault_free_hazard, uses_chain
+from ...numerics.arrays import Floats, Ints
+from ...numerics.hazard import Hazard
+from ...rules.base import Detector
+from .dependence import excess_share, miscompare_probability, tie_share
+from .system import CHANNELS, LONGEST_FAULT, Triplex, contrast, others
+
+CERTAIN = 700.0  # A cumulative hazard that nothing survives.
+LOWER, VALUE, UPPER = range(3)
+_LOOSEST = 0.3
+
+
+class Curve(NamedTuple):
+    """A cumulative hazard at `steps`, from 0 on. Its rows are `LOWER`, `VALUE` and `UPPER`."""
+
+    steps: Ints
+    rows: Floats
+
+    def at(self, steps: Floats | Ints, row: int) -> Floats:
+        return np.interp(steps, self.steps, self.rows[row])
+
+    def table(self, steps: Ints) -> Floats:
+        return np.array([self.at(steps, row) for row in range(3)])
+
+
+def ladder(steps: int, density: int) -> Ints:
+    """Return the edges of cells that are short at both ends of a window."""
+    ends = np.geomspace(1, steps, int(density / 12 * np.log(steps)) + 2)
+    edges = np.r_[ends, steps - ends[::2], np.linspace(0, steps, density + 1)]
+    return np.unique(edges.round().astype(np.int64))
+
+
+class Trips:
+    """The monitors of a triplex, one at a time, with limits that take in their dependence.
+
+    Monitors with the same law are computed once. `method` is the least exact that ran.
+    """
+
+    def __init__(self, triplex: Triplex) -> None:
+        self.triplex, self.method = triplex, "markov"
+        self._steps = ladder(triplex.steps, 128)
+        self._rtol = triplex.rtol / 2
+        self._onset = triplex.memory + 1
+        self._detectors: dict[bytes, Detector] = {}
+        self._known: dict[object, Floats] = {}
+
+    @cached_property
+    def duplex(self) -> list[Curve]:
+        """A false trip of the two channels that are left, against the time since each removal.
+
+        The counters run on through a removal, so the hazard lies between that of a monitor
+        switched on then and that of one which has always run.
+        """
+        curves = []
+        for removed in CHANNELS:
+            first, second = others(removed)
+            rows = self._fault_free(self._detector(first, second), self._steps)
+            half = min(np.searchsorted(rows[VALUE], rows[VALUE, -1] / 2), len(self._steps) - 2)
+            late = (rows[VALUE, -1] - rows[VALUE, half]) / (self._steps[-1] - self._steps[half])
+            steady = np.outer(rows[:, -1] / (rows[VALUE, -1] or 1.0), late * self._steps)
+            if rows[VALUE, -1] < CERTAIN and self.triplex.memory:
+                rows = _envelope(rows, steady)
+            curves.append(Curve(self._steps, rows))
+        return curves
+
+    @cached_property
+    def false_trips(self) -> tuple[list[Curve], Curve]:
+        """The false removal of each channel alone, and a trip that takes the other two along."""
+        triplex, alone, together = self.triplex, [], np.zeros((3, len(self._steps)))
+        detectors = [self._detector(channel, *others(channel)) for channel in CHANNELS]
+        hazards = [self._fault_free(detector, self._steps) for detector in detectors]
+        immediate = triplex.logic.is_immediate
+        exact = immediate and not triplex.relative.states
+        rarest = min(miscompare_probability(x.process, self._level) for x in detectors)
+        for channel, (detector, rows) in enumerate(zip(detectors, hazards, strict=True)):
+            # Two monitors can only interact if both come near a trip within their memory.
+            rivals = Curve(self._steps, sum(hazards[other] for other in others(channel)))
+            rows = rows * _spread(rivals.at(np.array(self._onset), VALUE))
+            tie = tie_share(detector.process, self._level, np.zeros((1, 2)))[0]
+            excess = 0.0 if exact else excess_share(detector.process, self._level, triplex.memory)
+            # Counters fill together only as far as ties are likelier than chance.
+            most = max(tie if immediate else tie - rarest, excess)
+            ties = np.array([[tie * exact], [tie * immediate], [most]])
+            alone.append(Curve(self._steps, rows * (1 - ties[::-1])))
+            ties[UPPER] = max(ties[VALUE, 0], 3 * excess)
+            together += rows * ties / 3  # Each of the three channels counts the same tie.
+        return alone, Curve(self._steps, together)
+
+    @cached_property
+    def detection(self) -> list[Curve]:
+        """The removal of each part's channel against the age of its fault, with three active."""
+        return [self._detection(index) for index in range(len(self.triplex.parts))]
+
+    def wrong_removal(self, index: int, *, sample: bool) -> list[Curve]:
+        """Return the removal of either healthy channel, against the age of a part's fault.
+
+        A healthy channel must also differ from the other healthy one, so the hazard of that pair
+        bounds the sum. Without a chain, the bound has to do unless `sample` is set.
+        """
+        faulty, detection = self.triplex.parts[index].channel, self.detection[index]
+        steps = np.union1d(self._steps, _thinned(detection.steps))
+        bound = self.duplex[faulty].table(steps)
+        healthy = others(faulty)
+        matrices = [contrast(one, [faulty, other]) for one, other in (healthy, healthy[::-1])]
+        detectors = [self._detector(one, faulty, other) for one, other in (healthy, healthy[::-1])]
+        if not (sample or uses_chain(detectors[0], "auto")):
+            return [Curve(steps, bound * np.array([[0], [0.25], [0.5]]))] * 2
+        error = self.triplex.errors[index]
+        own = np.diff(detection.at(steps, VALUE)) / np.diff(steps) * self._onset
+        curves = []
+        for detector, matrix in zip(detectors, matrices, strict=True):
+            shift = error @ matrix.T
+            head = min(int(detection.steps[-1]), self._head(shift))
+            rows = self._extended(detector, shift, self._faulty(detector, shift, head, self._rtol))
+            added = np.diff(rows.table(steps)) * _spread(own)
+            ages = np.minimum(steps[1:], len(shift)) - 1
+            distinct, back = np.unique(ages, return_inverse=True)
+            added[LOWER] *= 1 - tie_share(detector.process, self._level, shift[distinct])[back]
+            curves.append(np.pad(np.cumsum(added, axis=1), ((0, 0), (1, 0))))
+        scale = np.minimum(bound / np.maximum(sum(curves), 1e-300), 1.0)
+        return [Curve(steps, np.maximum.accumulate(rows * scale, axis=1)) for rows in curves]
+
+    def duplex_miss(self, index: int, partner: int) -> Floats:
+        """Return the hazard by the deadline of a part that fails beside one healthy channel.
+
+        The two rows are for a fault right after the removal and for a later one.
+        """
+        triplex, channel = self.triplex, self.triplex.parts[index].channel
+        detector = self._detector(channel, partner)
+        shift = _held(triplex.errors[index] @ contrast(channel, [partner]).T, triplex.deadline)
+        return np.array(
+            [
+                self._solve(deadline_hazard, detector, shift, onset, self._rtol)[:, -1]
+                for onset in (1, self._onset)
+            ]
+        )
+
+    @property
+    def _level(self) -> float:
+        return min(self.triplex.rule.level, 1e100)
+
+    def _detection(self, index: int) -> Curve:
+        """Follow a fault until few outlast it, or until it has settled and its hazard is steady."""
+        triplex, channel = self.triplex, self.triplex.parts[index].channel
+        detector = self._detector(channel, *others(channel))
+        shift = triplex.errors[index] @ contrast(channel, others(channel)).T
+        last = self._head(shift)
+        rows, length, rtol = np.zeros((3, 1)), 4 + triplex.counter_memory, self._rtol
+        while True:
+            longer = self._faulty(detector, shift, min(length, last), rtol)
+            rows = np.maximum.accumulate(np.hstack([rows, longer[:, rows.shape[1] :]]), axis=1)
+            # The mean time for which the fault lies latent is what has to be accurate.
+            latent, left = np.exp(-rows[VALUE]).sum(), np.exp(-rows[LOWER, -1])
+            if left * triplex.steps < self._rtol / 100 * latent:
+                return Curve(np.arange(rows.shape[1] + 1), np.c_[rows, _beyond(rows)])
+            if length >= last:
+                return self._extended(detector, shift, rows)
+            rtol = float(np.clip(self._rtol * latent / (left * length), self._rtol, _LOOSEST))
+            length *= 3
+
+    def _head(self, shift: Floats) -> int:
+        """Return the age from which a fault's hazard is that of a constant bias."""
+        return min(len(shift) + self.triplex.memory, self.triplex.steps)
+
+    def _extended(self, detector: Detector, shift: Floats, rows: Floats) -> Curve:
+        """Continue the hazard of a fault that has settled to the end of the window."""
+        head = rows.shape[1] - 1
+        if head < self._head(shift) or head == self.triplex.steps:
+            return Curve(np.arange(head + 1), rows)
+        if head >= LONGEST_FAULT:
+            raise ValueError(
+                f"One of the faults is still changing, and may be undetected, after "
+                f"{LONGEST_FAULT} samples. Shorten duration."
+            )
+        process = replace(detector.process, offset=detector.process.offset + shift[-1])
+        start = self.triplex.memory
+        span = min(self.triplex.steps - head, 100 * self._onset)
+        steps = np.unique([0, start, start + span])
+        steady = self._fault_free(replace(detector, process=process), steps, cap=np.inf)
+        rate = np.maximum(steady[:, -1] - steady[::-1, -2], 0.0) / span
+        later = self._steps[self._steps > head]
+        tail = rows[:, -1:] + np.outer(rate, later - head)
+        return Curve(np.r_[: head + 1, later], np.minimum(np.hstack([rows, tail]), CERTAIN))
+
+    def _detector(self, channel: int, *against: int) -> Detector:
+        detector = self.triplex.detector(contrast(channel, against))
+        process = detector.process
+        law = np.r_[process.offset, process.autocovariance(2 * process.states + 1).ravel()]
+        scale = np.abs(law).max() or 1.0
+        key = np.r_[np.round(law / scale, 13) + 0.0, float(f"{scale:.13e}")].tobytes()
+        return self._detectors.setdefault(key, detector)
+
+    def _fault_free(self, detector: Detector, steps: Ints, cap: float = CERTAIN) -> Floats:
+        process = detector.process
+        if (
+            key := (id(detector.logic), process.offset.tobytes(), steps.tobytes())
+        ) not in self._known:
+            hazard = fault_free_hazard(
+                detector, steps[1:], method="auto", rtol=self._rtol, rng=self.triplex.seed
+            )
+            self._known[key] = self._rows(hazard)
+        return np.minimum(self._known[key], cap)
+
+    def _faulty(self, detector: Detector, shift: Floats, steps: int, rtol: float) -> Floats:
+        """Return the hazard of a fault that finds the monitor settled, as most do."""
+
+        def after(onset: int) -> Floats:
+            rows = self._solve(faulty_hazard, detector, _held(shift, steps), onset, rtol)
+            return np.minimum(rows, CERTAIN)
+
+        rows, early = after(self._onset), self.triplex.memory / self.triplex.steps
+        if early < self._rtol:
+            return rows
+        return rows + early * (_envelope(rows, after(1)) - rows)
+
+    def _solve(
+        self,
+        engine: Callable[..., Hazard],
+        detector: Detector,
+        shift: Floats,
+        onset: int,
+        rtol: float,
+    ) -> Floats:
+        if (key := (engine, id(detector.logic), (shift + 0.0).tobytes(), onset)) not in self._known:
+            hazard = engine(
+                detector, shift, onset=onset, method="auto", rtol=rtol, rng=self.triplex.seed
+            )
+            self._known[key] = self._rows(hazard)
+        return self._known[key]
+
+    def _rows(self, hazard: Hazard) -> Floats:
+        if hazard.method == "sampling":
+            self.method = "sampling"
+        logs = np.minimum([hazard.log_lower, hazard.log_value, hazard.log_upper], 200.0)
+        return np.pad(np.exp(np.maximum.accumulate(logs, axis=1)), ((0, 0), (1, 0)))
+
+
+def _held(shift: Floats, steps: int) -> Floats:
+    return shift[np.minimum(np.arange(steps), len(shift) - 1)]
+
+
+def _spread(hazard: Floats) -> Floats:
+    """Return the factors on a rate that a rival trip of this hazard leaves open."""
+    return np.exp(np.outer([-1, 0, 1], np.minimum(hazard, 3.0)))
+
+
+def _envelope(rows: Floats, other: Floats) -> Floats:
+    lower, upper = np.minimum(rows, other)[LOWER], np.maximum(rows, other)[UPPER]
+    return np.array([lower, rows[VALUE], upper])
+
+
+def _beyond(rows: Floats) -> Floats:
+    """Return the limits of a hazard past its last known age: it may stop, or be certain."""
+    return np.array([rows[LOWER, -1], CERTAIN, CERTAIN])
+
+
+def _thinned(steps: Ints) -> Ints:
+    return steps[np.linspace(0, len(steps) - 1, 200).round().astype(int)]
