@@ -41,9 +41,12 @@ def test_threads_share_a_nonlinear_system_with_their_own_parameters(connected):
         shared = ct.interconnect([part], **signals)
     before = dict(part._current_params)
 
-    def deviation(gain):
-        return fdi.NonlinearResidual(shared, params={"gain": gain}).linearized.std
+    def analyse(gain):
+        model = fdi.NonlinearResidual(shared, params={"gain": gain})
+        return model.linearized.std, fdi.simulate(model, 9, timepts=[5], paths=3).residuals
 
     with ThreadPoolExecutor(2) as pool:
-        assert list(pool.map(deviation, [3, 6])) == pytest.approx([12**0.5, 48**0.5])
+        deviations, paths = zip(*pool.map(analyse, [3, 6]), strict=True)
+    assert deviations == pytest.approx([12**0.5, 48**0.5])
+    assert paths[1] == pytest.approx(2 * paths[0])
     assert part._current_params == before

@@ -222,7 +222,8 @@ class Residual(Tabular):
         if _needs_coordinates(self.initial_mean, self.initial_cov):
             sys = ct.ss(sys)
         names = "faults", "known", "dt", "initial_mean", "initial_cov"
-        kept = {name: getattr(self, name) for name in names} | {"noise_cov": self._noise_argument()}
+        kept = {name: getattr(self, name) for name in names}
+        kept["noise_cov"] = self._noise_argument()
         return Residual(sys[rows, :], bias=self._process.offset[rows], **kept)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -80,7 +80,12 @@ class PointAnalysis:
 def checkpoint_of(design: Design, name: str, folder: Path) -> Path:
     """Name a sweep's checkpoint after all that it rests on, so that a stale one is never used."""
     table = design.study.sweeps[name].model_dump()
-    identity = [_NAMING, PointAnalysis.of(design, name).data, table, design.inputs.hashes()]
+    identity: list[Any] = [
+        _NAMING,
+        PointAnalysis.of(design, name).data,
+        table,
+        design.inputs.hashes(),
+    ]
     if (effort := current_call().effort) != 1:
         identity.append(effort)
     return folder / f"sweep-{hashlib.sha256(json.dumps(identity).encode()).hexdigest()[:16]}.jsonl"

@@ -142,3 +142,9 @@ def test_bad_arguments_are_named():
         fdi.linearize(tank(), [4.0], [1.0, 0])
     with pytest.raises(ValueError, match="no input 'leak'"):
         fdi.linearize(tank(0.1), [4.0], [1.0, 0, 0], faults="leak")
+
+
+def test_misspelt_parameter_is_reported():
+    sys = ct.nlsys(None, lambda t, x, u, p: p["gain"] * u, inputs=1, params={"gain": 1}, dt=1)
+    with pytest.warns(UserWarning, match="'gian', which sys may never read"):
+        assert fdi.linearize(sys, params={"gian": 2}).std == pytest.approx(1)
