@@ -9,7 +9,7 @@ from scipy.stats import binomtest
 
 from ..._checks import probability_value, warn_if_wide, whole_number
 from ..._display import Rows, Tabular, interval_text
-from ..._work import current_effort, may_sample
+from ..._work import current_call, may_sample
 from ...numerics.arrays import Floats, Ints
 from ...numerics.montecarlo.replicates import Seed, seed_sequence, single_threaded_blas
 from ..results import Outcome, Reliability, system_of
@@ -213,7 +213,7 @@ def _fraction(count: int, runs: int) -> Floats:
 
 
 def _affordable(cost: float) -> int:
-    most = int(_WORK_LIMIT * current_effort() / cost)
+    most = int(_WORK_LIMIT * current_call().effort / cost)
     if most < _LEAST_RUNS:
         raise ValueError(
             f"One mission takes about {cost:.1e} random numbers, too many for a useful "

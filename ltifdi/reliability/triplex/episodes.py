@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.stats import binomtest
 
-from ..._work import current_effort
+from ..._work import current_call
 from ...numerics.arrays import Floats, Ints
 from ...numerics.montecarlo.replicates import single_threaded_blas
 from .system import Triplex
@@ -51,7 +51,7 @@ def misleading_share(
     masses[:, np.cumsum(masses.sum(axis=0)[::-1])[::-1] < _NEGLIGIBLE * mass] = 0.0
     oldest = int(edges[np.flatnonzero(masses.any(axis=0))[-1] + 1])
     lead = min(triplex.memory, oldest + triplex.counter_memory)
-    most = int(_WORK_LIMIT * current_effort() / (lead + triplex.deadline))
+    most = int(_WORK_LIMIT * current_call().effort / (lead + triplex.deadline))
     if most < _LEAST_RUNS:
         return UNKNOWN
     weights = masses * [_lead_losses(trips, episode, edges, lead) for episode in episodes]
