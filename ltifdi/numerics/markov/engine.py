@@ -33,13 +33,10 @@ def obstacle(
 ) -> str | None:
     """Say why no chain gives an accurate answer within seconds, if none does.
 
-    Sampling is quicker on a residual of two states, not counting the rule's `filter_states`, so
-    only a `patient` caller gets a chain for it. Patience also admits larger chains in the plane.
+    A `patient` caller gets larger chains in the plane. `filter_states` is ignored.
     """
     if process.noiseless or _blind(logic):
         return None
-    if process.states - filter_states > 1 and not patient:
-        return "the residual has more than one state"
     with np.errstate(all="ignore"):
         if isinstance(logic, SlidingCount):
             return scan_obstacle(process, logic, faulty=shift is not None)

@@ -17,7 +17,8 @@ def static(gain):
 @pytest.mark.parametrize(
     ("residual", "rule", "reason"),
     [
-        (fdi.ar2(0.5, 0.2), 5.0, "more than one state"),
+        (fdi.ar2(1.94, -0.96), fdi.UpDownCounter(100.0, 50), "too large"),
+        (white(), fdi.ExcessIntegral(3.0, 5.0), "real-valued"),
         (fdi.Residual(ct.ss(0.9, 0.1, -1, 1, dt=1)), fdi.Cusum(5, 0.5), "cumulative sum"),
         (first_order(0.999), fdi.Cusum(500, 0.5), "too large"),
         (first_order(0.999), fdi.MOutOfN(4.0, 8, 20), "too large"),
@@ -42,31 +43,27 @@ def static(gain):
     ],
 )
 def test_obstacle_names_its_reason(residual, rule, reason):
-    detector = bind(residual, rule)
-    found = markov.obstacle(
-        detector.process, detector.logic, filter_states=len(detector.prefilter.A)
-    )
-    assert reason in found
+    assert reason in markov.obstacle(*bound(residual, rule))
 
 
 @pytest.mark.parametrize(
-    ("residual", "rule", "automatic"),
+    ("residual", "rule"),
     [
-        (first_order(0.9), fdi.Ewma(fdi.Consecutive(3.5, 3), 0.2), True),
-        (first_order(0.5), fdi.MovingAverage(5.0, 2), True),
-        (white(), fdi.MovingAverage(3.0, 3), True),
-        (first_order(0.8), fdi.Cusum(25.0, 2.0), True),
-        (first_order(0.6, 0.5), fdi.Cusum(20.0, 1.0, "upper"), True),
-        (fdi.ar2(0.5, 0.2, std=1.0), fdi.UpDownCounter(4.0, 3), False),
+        (first_order(0.9), fdi.Ewma(fdi.Consecutive(3.5, 3), 0.2)),
+        (first_order(0.5), fdi.MovingAverage(5.0, 2)),
+        (white(), fdi.MovingAverage(3.0, 3)),
+        (first_order(0.8), fdi.Cusum(25.0, 2.0)),
+        (first_order(0.6, 0.5), fdi.Cusum(20.0, 1.0, "upper")),
+        (fdi.ar2(0.5, 0.2, std=1.0), fdi.UpDownCounter(4.0, 3)),
     ],
 )
-def test_chain_agrees_with_sampling_and_is_chosen_for_first_order(residual, rule, automatic):
+def test_chain_agrees_with_sampling_and_is_chosen(residual, rule):
     chained, sampled = (
         fdi.false_alarm(residual, rule, steps=1000, method=method, rtol=0.08)
         for method in ("markov", "sampling")
     )
     assert sampled.lower <= chained.probability <= sampled.upper
-    assert uses_chain(bind(residual, rule), "auto") == automatic
+    assert uses_chain(bind(residual, rule), "auto")
 
 
 def test_long_moving_profile_is_an_obstacle_and_a_long_step_is_not():

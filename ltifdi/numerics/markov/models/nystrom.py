@@ -107,7 +107,9 @@ class Nystrom:
         def scatter(mass: Mass) -> Mass:
             return Mass(chain.scatter(mass).log[:, numbers] - fold * log(2), 1.0, grid.mesh)
 
-        return replace(chain, gather=gather, scatter=scatter, alternating=pole < 0 and not fold and not self.counter.signed)
+        # An alternating chain is squared, which would fill in a signed one.
+        alternating = pole < 0 and not (fold or self.counter.signed)
+        return replace(chain, gather=gather, scatter=scatter, alternating=alternating)
 
     def _grid(self, index: int, *, first: bool) -> _Grid | None:
         if self._latest[0] != (index, first):
