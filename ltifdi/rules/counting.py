@@ -234,7 +234,7 @@ class MOutOfN(CountingRule):
 
     def _describe(self, dt: float | None, unit: str) -> str:
         window = span(self.n, self.duration, dt)
-        return f"{self._test._describe(dt, unit)} in {self.m} samples of the last {window}"
+        return f"{self._test._describe(dt, unit)} in {self.m} of the last {window}"
 
 
 @dataclass(frozen=True)

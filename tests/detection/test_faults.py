@@ -17,6 +17,8 @@ TIMES = 0.1 * np.arange(1, 301)
     ("fault", "values"),
     [
         (fdi.Fault("leak", 2), np.full(300, 2.0)),
+        (fdi.Fault.stuck("leak", 3.0), 7.0 - (7.0 + 3.0 * TIMES)),
+        (fdi.Fault.stuck("leak", history=np.cos(np.append(0, TIMES))), 1 - np.cos(TIMES)),
         (fdi.Fault(1, [1, -2, 3]), np.append([1, -2], np.full(298, 3.0))),
         (fdi.Fault.ramp("leak", 4), 4 * TIMES),
         (fdi.Fault.sinusoid("leak", 2, 0.3, phase=1), 2 * np.sin(0.6 * np.pi * TIMES + 1)),
@@ -82,3 +84,18 @@ def test_bounded_and_discrete_lifetimes_have_exact_masses():
     edges = 1800.0 * np.arange(5)
     np.testing.assert_allclose(onset_masses(stats.uniform(0.5, 1), edges), [0, 0.5, 0.5, 0])
     np.testing.assert_allclose(onset_masses(stats.bernoulli(0.7), edges), [0.3, 0.7, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({}, "rate or the history"),
+        ({"rate": 1.0, "history": [0, 1]}, "rate or the history"),
+        ({"rate": np.nan}, "rate"),
+        ({"history": [1.0]}, "history.*two or more"),
+        ({"history": [1.0, np.inf]}, "history"),
+    ],
+)
+def test_bad_stuck_sensor_is_refused_by_argument(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        fdi.Fault.stuck("leak", **arguments)

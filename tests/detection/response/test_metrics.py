@@ -394,3 +394,21 @@ def test_bad_input_is_named(changes, message):
     arguments = {"sys": RESIDUAL, "rule": 3.0, "faults": [], "timepts": 5.0} | changes
     with pytest.raises((ValueError, TypeError), match=message):
         fdi.detection_response(**arguments)
+
+
+@pytest.mark.parametrize("common", [0.0, 0.8])
+def test_vote_matches_an_integral_over_the_common_noise(common):
+    gains = np.column_stack([np.full(3, common), np.eye(3), [1, 1, 0]])
+    residual = fdi.Residual(ct.ss([], [], [], gains, dt=DT), faults=4)
+    fault = fdi.Fault(4, 15.0, fdi.Exponential(1.0))
+    response = fdi.detection_response(residual, fdi.Vote(7.0, 2), fault, [10.0])
+    shared = np.linspace(-20, 20, 4001)
+    weights = stats.norm.pdf(shared) * 0.01
+    out, in_ = (
+        np.array([f(shift + common * shared) for shift in (0.0, 15.0)])
+        for f in (lambda m: ndtr(m - 7) + ndtr(-7 - m), lambda m: ndtr(7 - m) - ndtr(-7 - m))
+    )
+    false_alarm = weights @ (3 * out[0] ** 2 * in_[0] + out[0] ** 3)
+    miss = weights @ (in_[1] ** 2 + 2 * in_[1] * out[1] * in_[0])
+    assert response.p_false_alarm == pytest.approx([false_alarm], rel=1e-6, abs=0)
+    assert response.p_miss == pytest.approx([miss], rel=1e-6, abs=0)
