@@ -1,47 +1,65 @@
-"""From a trim point to the probability per hour of losing pressure altitude.
+"""Pressure altitude from three static ports, or from two and the integrated climb rate.
 
-A static port is checked either against a second port (physical redundancy) or against the climb
-rate from the total-pressure probe (analytical redundancy). An alarm switches to a spare port.
+Both vote in the same way, on the same nuisance budget. Every sensor can fail, and every healthy one
+is at its tolerance. The rates and tolerances are examples for a small unmanned aircraft.
 """
 
 import ltifdi as fdi
 from ltifdi import airdata
 
-DEADLINE = 4  # Samples: 0.2 s.
-probe = fdi.Exponential(mtbf_hours=1000)
-# The monitor cannot tell the port from the probe that checks it, so either failure loses the lane.
-# Both count as a blocked port, although a missed fault of the checking probe leaves altitude right.
-lane = fdi.Exponential(mtbf_hours=500)
-
 trim = airdata.Trim(airspeed=45.0, path_angle_deg=0.5, altitude=200.0)
-static = {"dt": 0.05, "static_std_per_sample": 34.5, "static_bias": 335.0}
-monitors = {
-    "physical": airdata.physical_monitor(trim, **static),
-    "analytical": airdata.analytical_monitor(
-        trim,
-        total_std_per_sample=34.5,
-        path_angle_std_per_sample_deg=0.01,
-        washout_pole=0.001,
-        **static,
-    ),
+life = fdi.Exponential(mtbf_hours=1000)  # Of every sensor.
+DEADLINE = 120.0  # Seconds. A blocked port is then 47 m wrong in this climb.
+NUISANCE = 1e-10  # Strict, because two channels left alone trip far more often than three.
+ICING = 0.01  # The share of blockages that strike every port and probe at once.
+
+# The monitors compare means over half a second: ten readings with a deviation of 34.5 Pa.
+ports = {"dt": 0.5, "static_std_per_sample": 10.9}
+blocked = [airdata.blocked_port(trim, f"static_fault_{port}") for port in (1, 2, 3)]
+climb_rate_faults = [
+    airdata.blocked_port(trim, "total_fault"),
+    fdi.Fault("path_angle_fault_deg", 1.0),
+]
+designs = {
+    "three ports": {
+        "sensors": airdata.physical_triplex(trim, **ports, static_tolerance=25.0),
+        "faults": blocked,
+        "lifetimes": [life, life, life],
+    },
+    "two ports + climb rate": {
+        "sensors": airdata.analytical_triplex(
+            trim, **ports, washout_pole=0.01, path_angle_tolerance_deg=0.1, airspeed_tolerance=1.0
+        ),
+        "faults": [*blocked[:2], climb_rate_faults],
+        "lifetimes": [life, life, [life, life]],
+    },
 }
 
-architectures = {"simplex": probe, "triplex": fdi.k_out_of_n(2, probe, probe, probe)}
-for name, built in monitors.items():
-    monitor = fdi.Monitor(built.residual, 6 * built.residual.std, built.faults[0], DEADLINE)
-    best = fdi.optimal_threshold(fdi.duplex_reliability(monitor, lane, probe))
-    low, high = best.plateau
-    print(
-        f"{name}: deviation {built.residual.std:.2f} m, best threshold {best.threshold:.1f} m "
-        f"(within 10 % from {low:.1f} to {high:.1f} m)"
+results = {}
+for name, design in designs.items():
+    rule = fdi.Consecutive(10.0, duration=2.0)  # The budget replaces the threshold.
+    result = fdi.triplex_reliability(**design, rule=rule, deadline=DEADLINE, nuisance=NUISANCE)
+    print(f"{name}: threshold {result.rule.level:.1f} m, nuisance {result.nuisance:.1e} an hour")
+    results[name] = result
+    results[f"{name}, icing"] = fdi.triplex_reliability(
+        **design, rule=result.rule, deadline=DEADLINE, common_cause=ICING
     )
-    architectures[f"{name} lane + spare"] = best.design
 
-comparison = fdi.compare_architectures(architectures)
+comparison = fdi.compare_architectures({"one port": life, **results})
 print(comparison)
-print("A lane counts as one component, but holds a port and the probe that checks it.")
+print("""
+What each cannot see
+  One port: anything. Every failure misleads.
+  Both voters: a blockage in level flight, until the altitude changes; an error below the
+    threshold; and two ports that block at about the same time, which outvote the third channel.
+  Two ports + climb rate, besides: a blocked pitot tube within the deadline, and a port whose error
+    grows at less than 0.2 m/s, which the washout hides. It takes a lasting updraught for a fault
+    unless the path angle is inertial.
+""")
 comparison.plot(title="Pressure altitude").figure.savefig("airdata_architectures.png")
 
-# With one noisy port in its residual instead of two, the analytical monitor reaches the floor.
-simplex, triplex, physical, analytical = comparison.to_pandas().per_hour
-assert analytical < 1.01 * lane.cdf(1.0) * probe.cdf(1.0) < triplex < physical < simplex / 100
+for name in designs:
+    outcomes = results[f"{name}, icing"].outcomes
+    assert outcomes["loss"].upper <= 1e-5
+    assert outcomes["misleading"].upper <= 1e-4
+    assert outcomes["nuisance"].upper <= NUISANCE

@@ -1,6 +1,6 @@
-"""Pitot-static equations and the two air-data monitors."""
+"""Pitot-static equations, blocked ports, and monitors and voters of altitude."""
 
-from .flight import Trim
+from .flight import Trim, blocked_port
 from .monitors import (
     AirDataMonitor,
     analytical_monitor,
@@ -15,6 +15,7 @@ from .pitot import (
     impact_pressure,
     static_pressure,
 )
+from .triplex import analytical_triplex, physical_triplex
 
 __all__ = [
     "AirDataMonitor",
@@ -24,8 +25,11 @@ __all__ = [
     "altitude",
     "altitude_jacobian",
     "analytical_monitor",
+    "analytical_triplex",
+    "blocked_port",
     "impact_pressure",
     "paper_monitors",
     "physical_monitor",
+    "physical_triplex",
     "static_pressure",
 ]

@@ -1,4 +1,4 @@
-"""A steady climb, and the pressures along it."""
+"""A steady climb, the pressures along it, and the error of a port that is blocked in it."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -6,6 +6,9 @@ from typing import Self
 
 from .._checks import real_number
 from .._display import Rows, Tabular
+from ..detection.faults import Fault
+from ..detection.onsets import Lifetime
+from ..residuals.validation import Signal
 from . import pitot
 
 
@@ -73,3 +76,35 @@ class Trim(Tabular):
             ("static pressure", f"{self.static_pressure:.2f} Pa"),
             ("impact pressure", f"{self.impact_pressure:.3f} Pa"),
         ]
+
+
+def blocked_port(trim: Trim, input: Signal | None, lifetime: Lifetime | None = None) -> Fault:
+    """Return the error, in Pa, of a static or a total-pressure port that holds its pressure.
+
+    At constant airspeed both true pressures change at the same rate, so the error is a ramp. In
+    level flight it is zero, and no monitor can see it. A pitot tube's drain is blocked too.
+
+    Parameters
+    ----------
+    trim : Trim
+    input : str or int
+        The residual's input for that port's fault, such as ``"static_fault"``.
+    lifetime : Exponential, Weibull or a frozen scipy.stats distribution, optional
+        As for `Fault`.
+
+    Examples
+    --------
+    >>> from ltifdi import airdata
+    >>> fault = airdata.blocked_port(airdata.Trim(45.0, 0.5, 200.0), "static_fault")
+    >>> fault.samples(3, dt=1.0).round(1)
+    array([ 4.6,  9.3, 13.9])
+    """
+    check_trim(trim)
+    rate = trim.climb_rate / pitot.altitude_jacobian(trim.static_pressure)
+    return Fault.stuck(input, float(rate), lifetime)
+
+
+def check_trim(trim: Trim) -> None:
+    """Refuse anything but a `Trim`."""
+    if not isinstance(trim, Trim):
+        raise TypeError(f"trim must be a Trim(airspeed, path_angle_deg, altitude), not {trim!r}.")

@@ -20,7 +20,7 @@ from ..reliability.lifetimes import Exponential
 from ..residuals.model import Residual
 from ..residuals.structures import NonlinearResidual
 from . import pitot
-from .flight import Trim
+from .flight import Trim, check_trim
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -102,7 +102,7 @@ def physical_monitor(
     >>> round(monitor.residual.std, 6)
     4.140358
     """
-    _check_trim(trim)
+    check_trim(trim)
     biases = {"static_fault_1": static_bias, "static_fault_2": static_bias}
     signals: dict[str, Any] = {
         "inputs": ["static_noise_1", "static_noise_2", *biases],
@@ -176,7 +176,7 @@ def analytical_monitor(
     >>> round(monitor.residual.std, 4)
     2.9284
     """
-    _check_trim(trim)
+    check_trim(trim)
     if start not in ("zero", "stationary"):
         raise ValueError(f"start must be 'zero' or 'stationary', not {start!r}.")
     biases = {"static_fault": static_bias, "total_fault": total_bias}
@@ -262,11 +262,6 @@ def _error_jacobian(trim: Trim) -> tuple[Floats, Floats]:
     by_climb = math.sin(angle) * (by_total * total + by_static * static)
     by_climb[2] = trim.airspeed * math.cos(angle)
     return pitot.altitude_jacobian(trim.static_pressure) * static, by_climb
-
-
-def _check_trim(trim: Trim) -> None:
-    if not isinstance(trim, Trim):
-        raise TypeError(f"trim must be a Trim(airspeed, path_angle_deg, altitude), not {trim!r}.")
 
 
 def _variance(name: str, deviation: float) -> float:

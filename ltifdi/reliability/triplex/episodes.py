@@ -37,12 +37,11 @@ class Episode(NamedTuple):
 
 
 def misleading_share(
-    trips: Trips, episodes: list[Episode], edges: Ints, beside: Floats, rng: np.random.Generator
+    trips: Trips, episodes: list[Episode], edges: Ints, beside: float, rng: np.random.Generator
 ) -> Floats:
     """Return the share of the episodes that mislead, between its limits.
 
-    `beside` holds the loss and the misleading output from other causes. The error need only be
-    small against their sums with the episodes'.
+    The error need only be small against all misleading output, of which other causes give `beside`.
     """
     triplex = trips.triplex
     masses = np.array([episode.masses for episode in episodes])
@@ -68,8 +67,7 @@ def misleading_share(
         if counted:
             low, high = binomtest(misled, counted).proportion_ci(_CONFIDENCE)
             share = np.clip([low - _NEGLIGIBLE, misled / counted, high + _NEGLIGIBLE], 0.0, 1.0)
-        smaller = np.min(beside / mass + [1 - share[VALUE], share[VALUE]])
-        excess = np.ptp(share) / max(triplex.rtol * smaller, 1e-300)
+        excess = np.ptp(share) / max(triplex.rtol * (beside / mass + share[VALUE]), 1e-300)
         if started == wanted and excess > 1:
             wanted = min(most, int(started * 1.1 * min(excess, 3.0) ** 2))
     return share

@@ -1,4 +1,4 @@
-"""Loss, misleading output and nuisance of a triplex, each between its limits."""
+"""Loss and misleading output of a triplex, each between its limits."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -48,13 +48,6 @@ class Outcomes:
         """Loss or misleading output, which needs no word on how a second failure ends."""
         limits = self._limits(lambda states, exits: np.full((3, 1), exits.total))[:, 0]
         return np.maximum(limits, self.triplex.hardware * (1 - _ROUNDING))
-
-    @cached_property
-    def nuisance(self) -> Floats:
-        """The removal of a channel in a window without a fault."""
-        alone, together = self.trips.false_trips
-        hazard = sum(curve.rows[:, -1] for curve in (*alone, together))
-        return -np.expm1(-hazard * np.array([1 - _ROUNDING, 1, 1 + _ROUNDING]))
 
     @cached_property
     def split(self) -> Floats:
@@ -142,14 +135,14 @@ class Outcomes:
             Episode(mass * at_once, failing=causes[-1], removed=removed)
             for removed, mass in enumerate([exits.common, *exits.duplex_common], start=NONE)
         ]
-        beside, shares = self._tally(edges, exits, None)[VALUE, :2], []
+        beside, shares = self._tally(edges, exits, None)[VALUE, 1], []
         generators = np.random.default_rng(seed_sequence(triplex.seed)).spawn(3)
         for episodes, rng in zip((common, seconds, wrong), generators, strict=True):
             share = self._unseen_share() if episodes is common else None
             if share is None:
                 share = misleading_share(self.trips, episodes, edges, beside, rng)
             mass = sum(episode.masses.sum() for episode in episodes)
-            beside = beside + mass * np.array([1 - share[VALUE], share[VALUE]])
+            beside += mass * share[VALUE]
             shares.append(share)
         if triplex.relative.states:  # The excursion that removed the wrong channel lingers.
             shares[-1] = np.array([0.0, shares[-1][VALUE], 1.0])

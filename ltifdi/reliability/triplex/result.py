@@ -17,6 +17,7 @@ from ...rules.limits import RuleLike
 from ..results import Estimated, Outcome
 from .outcomes import Outcomes
 from .system import Triplex, checked_parts, checked_rule, checked_sensors
+from .thresholds import within_nuisance
 from .trips import VALUE
 
 
@@ -43,7 +44,7 @@ class TriplexReliability(Estimated):
         The causes that add up to `probability`. ``"missed detection"`` is `misleading`. `loss` is
         ``"false alarm"`` if a healthy channel's trip had a part in it, and else ``"hardware"``.
     rule
-        As given, and checked.
+        As given, or with the threshold that a nuisance budget led to.
     duration, steps, deadline_steps
         The window in seconds and in samples, and the deadline.
     method : str
@@ -70,6 +71,7 @@ class TriplexReliability(Estimated):
     def _solve(cls, triplex: Triplex) -> Self:
         solved = Outcomes(triplex)
         loss, misleading, false_alarm = solved.split.T
+        nuisance = solved.trips.nuisance.tolist()
         by_failures = max(float(loss[VALUE] - false_alarm[VALUE]), 0.0)
         lost = {"multiple failures": by_failures, "false alarm": float(false_alarm[VALUE])}
         missed = {"missed detection": float(misleading[VALUE])}
@@ -78,7 +80,7 @@ class TriplexReliability(Estimated):
             for name, (lower, value, upper), causes in (
                 ("loss", loss.tolist(), lost),
                 ("misleading", misleading.tolist(), missed),
-                ("nuisance", solved.nuisance.tolist(), {"false alarm": solved.nuisance[VALUE]}),
+                ("nuisance", nuisance, {"false alarm": nuisance[VALUE]}),
             )
         }
         probability = outcomes["loss"].probability + outcomes["misleading"].probability
@@ -148,6 +150,7 @@ def triplex_reliability(
     deadline: float | None = None,
     duration: float | None = None,
     common_cause: float = 0.0,
+    nuisance: float | None = None,
     rtol: float = 0.01,
     rng: Seed = 0,
     effort: float = 1.0,
@@ -181,6 +184,9 @@ def triplex_reliability(
     common_cause : float, optional
         The fraction of the most reliable channel's failure rate that fails all three at once. Of
         a channel with several parts, the first is meant.
+    nuisance : float, optional
+        A budget for the result's `nuisance`. The rule's threshold is then replaced by the lowest
+        that meets it.
     rtol : float, optional
         The largest half-width of the intervals of `probability` and `nuisance`, relative to each,
         and of `loss` and `misleading`, relative to their sum.
@@ -217,6 +223,8 @@ def triplex_reliability(
         rtol=probability_value("rtol", rtol, strict=True),
         seed=seed_sequence(rng),
     )
+    if nuisance is not None:
+        triplex = within_nuisance(triplex, probability_value("nuisance", nuisance, strict=True))
     result = TriplexReliability._solve(triplex)
     result._warn_if_wide()
     return result

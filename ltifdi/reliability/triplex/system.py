@@ -22,6 +22,7 @@ from ..modes import failure_count_tails, finite_hazard
 CHANNELS = (0, 1, 2)
 LONGEST_FAULT = 2**21  # Samples of a fault's error that are kept. The last is held.
 _UNCORRELATED = 0.01
+_FREE_OF_LEVEL = ("relative", "errors", "hardware", "counter_memory", "memory")
 
 
 class Part(NamedTuple):
@@ -65,7 +66,9 @@ class Triplex:
 
     def at_level(self, level: float) -> Self:
         """Return the same triplex with another threshold."""
-        return replace(self, rule=self.rule.at_level(level))
+        twin = replace(self, rule=self.rule.at_level(level))
+        vars(twin).update({x: vars(self)[x] for x in _FREE_OF_LEVEL if x in vars(self)})
+        return twin
 
     def process(self, matrix: Floats) -> GaussianProcess:
         """Return some combinations of the errors, without the modes that cancel in them."""
@@ -151,8 +154,12 @@ class Triplex:
         return finite_hazard(part.lifetime, np.asarray(samples * self.sensors.dt))
 
     def _error(self, part: Part, steps: int) -> Floats:
-        if part.fault.input is not None:
-            return signature(self.sensors, part.fault, steps)
+        fault = part.fault
+        static = fault.input is None or not len(self.sensors._channel(fault.input).A)
+        if static and isinstance(fault.size, float):
+            steps = 1
+        if fault.input is not None:
+            return signature(self.sensors, fault, steps)
         return np.outer(part.profile(steps, self.sensors.dt), np.eye(3)[part.channel])
 
 
@@ -225,17 +232,23 @@ def _check_fault(sensors: Residual, fault: Any, channel: int) -> None:
         system = sensors._channel(fault.input)
     except ValueError as error:
         raise ValueError(f"faults[{channel}]: {error}") from None
-    reach = np.abs(system.impulse_response(len(system.A) + 1)).max(axis=(0, 2))
+    response = system.impulse_response(len(system.A) + 1)[..., 0]
+    reach = np.abs(response).max(axis=0)
     if reach[channel] < 1e-12 * reach.max():
         raise ValueError(
             f"faults[{channel}] enters at {fault.input!r}, which does not reach the output "
             f"{sensors.output_labels[channel]!r}. Give the faults in the order of the outputs."
         )
+    if np.ptp(response[:, others(channel)], axis=1).max() > 1e-9 * reach.max():
+        raise ValueError(
+            f"faults[{channel}] enters at {fault.input!r}, which also sets the other two channels "
+            "apart, so removing its own would not end it. Put a shared part in a fault tree."
+        )
 
 
 def _until_constant(error: Floats) -> Floats:
-    changing = np.abs(error - error[-1]).max(axis=1) > 1e-9 * np.abs(error).max()
-    return error[: np.flatnonzero(changing).max(initial=-1) + 2].copy()
+    changing = np.abs(error - error[-1]) > 1e-9 * np.abs(error).max()
+    return error[: np.flatnonzero(changing).max(initial=-1) // 3 + 2].copy()
 
 
 def _walk(successor: Any, states: Any, end: int, most: int) -> int:

@@ -96,6 +96,12 @@ class Trips:
             together += rows * ties / 3  # Each of the three channels counts the same tie.
         return alone, Curve(self._steps, together)
 
+    @property
+    def nuisance(self) -> Floats:
+        """The limits of the probability that a channel is removed in a window without a fault."""
+        alone, together = self.false_trips
+        return -np.expm1(-np.sum([curve.rows[:, -1] for curve in (*alone, together)], axis=0))
+
     @cached_property
     def detection(self) -> list[Curve]:
         """The removal of each part's channel against the age of its fault, with three active."""

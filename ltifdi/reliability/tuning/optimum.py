@@ -15,10 +15,11 @@ from ..results import Reliability, system_of
 from ..system import System
 from ..triplex import TriplexReliability
 from ..triplex.system import Triplex
+from ..triplex.thresholds import lowest_thresholds
 from .objective import Names, Objective, tuned_names
 from .search import Search
 from .sweep import ThresholdSweep, as_sweep
-from .triplex import NAME, lowest_thresholds, refuse_components
+from .triplex import NAME, refuse_components
 
 _MOST_ROUNDS = 8
 
@@ -148,7 +149,8 @@ def optimum(
 def triplex_optimum(triplex: Triplex, factor: float) -> ThresholdOptimum:
     """Tune a checked triplex."""
     _check_factor(factor)
-    best, low = lowest_thresholds(triplex, factor)
+    best, low = lowest_thresholds(triplex, [min(triplex.rtol / 10, factor - 1), factor - 1])
+    best = best or triplex.rule.level  # Without noise, no threshold is too low.
     design = TriplexReliability._solve(triplex.at_level(best))
     return ThresholdOptimum({NAME: best}, {NAME: (low, np.inf)}, factor, design, {})
 
