@@ -26,7 +26,7 @@ TIME_FIELDS = {
 _BINARY = {b"ULog\x01": ("PX4", "pyulog"), b"\xa3\x95\x80": ("ArduPilot", "pymavlink")}
 _FORMAT_LINE = re.compile(r"^FMT, ?\d+, ?\d+, ?\w+, ?[A-Za-z]+,", re.MULTILINE)
 _MESSAGE_NAME = re.compile(r"[A-Z0-9]{1,4}")
-_TEXT_LETTERS = "anNZ"
+_TEXT_LETTERS = frozenset("anNZ")
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def _text_messages(lines: Iterable[str], wanted: set[str]) -> tuple[dict[str, Me
                 raise FileError(f"Line {number} gives {name} a second format. Split the file.")
             names[code] = name
             instances.setdefault(name, binary.instance_field(fields, letters))
-        elif name in forms and line.endswith("\n") and _fits(row, forms[name][1]):
+        elif name in forms and _is_whole(line, row, forms[name][1]):
             if name == "FMTU" and len(row) > 2 and (of := names.get(row[1].strip())):
                 marked = zip(forms[of][0], row[2].strip(), strict=False)
                 instances[of] = next((field for field, unit in marked if unit == "#"), None)
@@ -116,11 +116,13 @@ def _text_messages(lines: Iterable[str], wanted: set[str]) -> tuple[dict[str, Me
     return messages, [note.format(len(faulty), faulty[0])] if faulty else []
 
 
-def _fits(row: list[str], letters: str) -> bool:
+def _is_whole(line: str, row: list[str], letters: str) -> bool:
     """Tell whether a line has its format's cells. Text and arrays may hold commas of their own."""
-    if len(row) <= len(letters):
-        return len(row) == len(letters)
-    return not "".join(row[len(letters) :]).strip() or any(x in _TEXT_LETTERS for x in letters)
+    if len(row) < len(letters) or not line.endswith("\n"):
+        return False
+    if not _TEXT_LETTERS.isdisjoint(letters):
+        return True
+    return line.isascii() and "\0" not in line and not "".join(row[len(letters) :]).strip()
 
 
 def _numbers_or_text(cells: list[str]) -> np.ndarray:

@@ -183,7 +183,7 @@ def _open(
         if decimal or separator:
             raise FileError("An autopilot's log needs no decimal or separator. Leave them out.")
         return AutopilotLog(*contents)
-    return TabularLog(open_table(file, names, encoding, separator, decimal), decimal)
+    return TabularLog(open_table(file, names, encoding, separator, decimal))
 
 
 def _check_choice(name: str, value: str | None, choices: list[str]) -> None:

@@ -4,19 +4,21 @@ import codecs
 import difflib
 import unicodedata
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
-
-import numpy as np
+from typing import TextIO
 
 from ..files import FileError, unicode_encoding
 from ..wording import listing
-from .layout import SPACES, Layout, find_layout, is_comment, is_value, split_rows, trim, trimmed
-from .numbers import Column, is_missing
+from .labview import labview_layout
+from .layout import Layout, find_layout
+from .numbers import Column, evident_mark
+from .rows import Rows
 from .times import words
 
-MOST_ROWS = 20_000_000
+_BLOCK_CHARACTERS = 1 << 21
 _LONGEST_LINE = 1_000_000
 _HEAD_LINES = 1000
 _HEAD_CHARACTERS = 300_000
@@ -36,6 +38,7 @@ class Table:
 
     file: Path
     encoding: str
+    decimal: str | None
     layout: Layout
 
     def index(self, name: str, option: str) -> int:
@@ -58,49 +61,24 @@ class Table:
         hint = f" Did you mean {near[0]!r}?" if near else ""
         raise FileError(f"There is no column {name!r}.{hint} There are {listing(names)}.", option)
 
-    def columns(self, indices: set[int]) -> tuple[dict[int, Column], list[str]]:
+    def columns(self, indices: set[int], stamped: bool) -> tuple[dict[int, Column], list[str]]:
         """Read the columns at `indices`, with notes on the rows that were passed over."""
-        layout, width = self.layout, len(self.layout.names)
-        cells: dict[int, list[str]] = {index: [] for index in indices}
-        lines: list[int] = []
-        blank, wordy, short = [], [], []
-        filled_width = _filled_width(layout)
-        previous = 0
-        for line, row in split_rows(text_lines(self.file, self.encoding), layout.separator):
-            if line - previous > 1 and line > layout.last_heading_line:
-                _refuse_swallowed_rows(row, previous + 1, layout.separator)
-            previous = line
-            if line <= layout.last_heading_line:
-                continue
-            if len(row) != width or not row[0][:1].isdigit():
-                row = trimmed(row)
-                if not row:
-                    blank.append(line)
-                if not row or is_comment(row) or row in layout.headings:
-                    continue
-                if width > 1 and not any(map(is_value, row)) and not all(map(is_missing, row)):
-                    wordy.append(line)
-                    continue
-                if layout.separator == SPACES and 1 < len(row) < filled_width and is_value(row[0]):
-                    short.append(line)
-                row = _padded(row, width, line)
-            lines.append(line)
-            for index, column in cells.items():
-                column.append(trim(row[index]))
-            if len(lines) > MOST_ROWS:
-                raise FileError(f"The log has over {MOST_ROWS:,} rows, the limit. Split it.")
-        if not lines:
-            raise FileError("There are no rows of data.")
-        if short and short[0] != lines[-1]:  # The last row may have been cut off.
-            raise FileError(
-                f"Line {short[0]} lacks a cell, and spaces do not show which. "
-                "Write NaN for a missing value."
-            )
-        notes = _passed_over("Rows of text", wordy, lines)
-        if width == 1:  # Only here can a blank row be a missing value.
-            notes += _passed_over("Blank rows", blank, lines)
-        numbers = np.array(lines)
-        return {i: Column(layout.names[i], cells[i], numbers) for i in indices}, notes
+        rows = Rows(self.layout, {index: self._mark(index) for index in sorted(indices)})
+        with _opened(self.file, self.encoding) as stream:
+            for _ in range(self.layout.last_heading_line):
+                stream.readline()
+            rows.read(iter(lambda: stream.read(_BLOCK_CHARACTERS) + _line(stream), ""))
+        return {index: rows.column(index) for index in indices}, rows.notes(stamped)
+
+    def _mark(self, index: int) -> str | None:
+        """Return the decimal mark that a column, or else the others or the separator, point to."""
+        layout = self.layout
+        mark = self.decimal or evident_mark(layout.cells(index))
+        mark = mark or evident_mark(chain.from_iterable(layout.sample))
+        if mark is None and layout.separator == ",":
+            # A program that groups digits with points does not separate cells with commas.
+            return None if any("," in cell for row in layout.sample for cell in row) else "."
+        return mark
 
 
 def open_table(
@@ -119,7 +97,8 @@ def open_table(
         size += len(line)
         if size > _HEAD_CHARACTERS and len(head) > 20:
             break
-    return Table(file, encoding, find_layout(head, separator, decimal))
+    layout = labview_layout(head) or find_layout(head, separator, decimal)
+    return Table(file, encoding, decimal, layout)
 
 
 def _code_page(start: bytes, names: list[str]) -> str:
@@ -132,19 +111,32 @@ def _code_page(start: bytes, names: list[str]) -> str:
 
 
 def text_lines(file: Path, encoding: str) -> Iterator[str]:
+    """Yield the lines of a text file."""
+    with _opened(file, encoding) as stream:
+        yield from iter(lambda: _line(stream), "")
+
+
+@contextmanager
+def _opened(file: Path, encoding: str) -> Iterator[TextIO]:
     try:
-        if codecs.lookup(encoding).name == "utf-8":
-            encoding = "utf-8-sig"
-        with file.open(encoding=encoding, errors="replace") as stream:
-            while line := stream.readline(_LONGEST_LINE):
-                if len(line) == _LONGEST_LINE:
-                    raise FileError(
-                        f"A line has over {_LONGEST_LINE:,} characters. "
-                        "A log has one row per sample."
-                    )
-                yield line
-    except (LookupError, UnicodeError) as error:
+        name = codecs.lookup(encoding).name
+        stream = file.open(encoding="utf-8-sig" if name == "utf-8" else name, errors="replace")
+    except LookupError as error:
         raise FileError(f"It cannot be read as {encoding!r} ({error}).", "encoding") from None
+    try:
+        with stream:
+            yield stream
+    except UnicodeError as error:
+        raise FileError(f"It cannot be read as {encoding!r} ({error}).", "encoding") from None
+
+
+def _line(stream: TextIO) -> str:
+    line = stream.readline(_LONGEST_LINE)
+    if len(line) == _LONGEST_LINE:
+        raise FileError(
+            f"A line has over {_LONGEST_LINE:,} characters. A log has one row per sample."
+        )
+    return line
 
 
 def _loosely(name: str) -> str:
@@ -153,31 +145,3 @@ def _loosely(name: str) -> str:
 
 def _without_unit(name: str) -> str:
     return _loosely(name.replace("(", "[").partition("[")[0])
-
-
-def _filled_width(layout: Layout) -> int:
-    """Count the columns up to the last that holds numbers. Those after it are remarks."""
-    columns = enumerate(zip(*layout.sample, strict=True), start=1)
-    return max((number for number, cells in columns if any(map(is_value, cells))), default=0)
-
-
-def _padded(row: list[str], width: int, line: int) -> list[str]:
-    if len(row) > width:
-        raise FileError(
-            f"Line {line} has {len(row)} cells, but there are {width} columns. "
-            "A cell that contains the separator must be in quotation marks."
-        )
-    return row + [""] * (width - len(row))
-
-
-def _refuse_swallowed_rows(row: list[str], line: int, separator: str) -> None:
-    """Tell a remark of several lines from a stray quotation mark that took in rows of data."""
-    for cell in row:
-        for text in cell.splitlines()[1:]:
-            if is_value(text.partition(separator)[0]):
-                raise FileError(f"Line {line} has a quotation mark that is not closed.")
-
-
-def _passed_over(what: str, skipped: list[int], lines: list[int]) -> list[str]:
-    inside = [line for line in skipped if lines[0] < line < lines[-1]]
-    return [f"{what} passed over: {len(inside)}. The first is line {inside[0]}."] if inside else []

@@ -1,117 +1,140 @@
 """One signal from the columns of a table."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ...residuals.fitting.log import SAME_RATE
 from ..files import FileError
-from ..wording import listing
-from .columns import signal_column, time_columns
-from .numbers import Column, evident_mark, is_missing, marks_that_fit, parse_numbers
-from .selection import _TRUTH, Samples, Selection, counted_seconds, require_two
-from .table import Table
+from .columns import is_from_px4, own_time_column, signal_column, time_columns
+from .instances import check_turns, refuse_bunches, turn_column
+from .labview import stated_sample_time
+from .numbers import Column, is_missing, marks_that_fit, parse_numbers
+from .selection import Samples, Selection, as_number, counted_seconds, never, require_two, spelling
+from .table import Table, text_lines
 from .times import is_stamp, parse_stamps, scale_to_seconds
 
 
 @dataclass(frozen=True)
 class TabularLog:
-    table: Table
-    decimal: str | None
+    """A table, read as a log."""
 
-    def signals(self) -> Iterator[tuple[str, int, str]]:
-        layout = self.table.layout
-        for index, name in enumerate(layout.names):
-            yield name, index + 1, next((row[index] for row in layout.sample if row[index]), "")
+    table: Table
 
     def samples(self, column: str | int | None, selection: Selection, option: str) -> Samples:
-        table = self.table
-        clock = time_columns(table, selection.time, selection.dt)
+        """Return the selected samples of `column`, which was passed as `option`."""
+        table, layout = self.table, self.table.layout
+        clock, all_times = time_columns(table, selection.time, selection.dt)
         conditions = {table.index(str(k), "where"): v for k, v in selection.where.items()}
-        signal = signal_column(table, column, {*clock, *conditions})
-        columns, notes = table.columns({signal, *clock, *conditions})
-        marks = self.decimal, _mark_of_file(table)
+        turns = turn_column(layout, {*all_times, *conditions})
+        signal = signal_column(table, column, {*all_times, *conditions}, option)
+        if selection.time is None:
+            clock = own_time_column(table, clock, signal)
+        others = {*clock, *conditions, *({turns} if turns is not None else ())}
+        columns, notes = table.columns({signal, *others}, stamped=bool(clock))
 
-        keep = np.ones(len(columns[signal].cells), dtype=bool)
+        keep = np.ones(len(columns[signal].lines), dtype=bool)
         for index, value in conditions.items():
-            keep &= _matches(columns[index], value, marks)
+            keep &= _matches(columns[index], value)
+        require_two(keep)
         if clock:
-            stamps = [columns[i] for i in clock]
-            seconds = _seconds(stamps, marks, selection.time_unit, selection.date_order)
+            if is_from_px4(layout) and "timestamp" in layout.names[clock[-1]].casefold():
+                selection = replace(selection, time_unit=selection.time_unit or "us")
+            seconds = _seconds([columns[i] for i in clock], keep, selection)
             notes += _unstamped_note(columns[signal], keep & np.isnan(seconds))
         else:
-            seconds = counted_seconds(len(keep), selection.dt)
+            dt, remarks = self._sample_time(signal, selection)
+            seconds, notes = _row_times(keep, dt), notes + remarks
         keep &= selection.in_span(seconds)
         require_two(keep)
-        values = np.full(len(keep), np.nan)
-        values[keep] = parse_numbers(columns[signal].take(keep), *marks)
+        values = parse_numbers(columns[signal].take(keep))
         if clock:
-            keep, remarks = _rows_at_own_rate(keep, values)
+            values, remarks = _at_own_rate(values, keep)
             notes += remarks
-            _refuse_disorder(columns[clock[-1]].take(keep), seconds[keep])
-        return Samples(columns[signal].name, values[keep], seconds[keep], notes)
+        seconds = seconds[keep]
+        if turns is not None and turns != signal:
+            notes += check_turns(columns[turns].take(keep), seconds if clock else None)
+        if clock:
+            _refuse_disorder(columns[clock[-1]].take(keep), seconds)
+            refuse_bunches(seconds)
+        if layout.ragged and not conditions:
+            notes.append("The rows differ in length. If they are of several kinds, set where.")
+        return Samples(columns[signal].name, values, seconds, [*layout.notes, *notes])
+
+    def signals(self) -> Iterator[tuple[str, int, str]]:
+        """Yield each column's name, number and first value."""
+        layout = self.table.layout
+        for index, name in enumerate(layout.names):
+            yield name, index + 1, next(filter(None, layout.cells(index)), "")
+
+    def _sample_time(self, signal: int, selection: Selection) -> tuple[float | None, list[str]]:
+        """Return the sample time of rows without stamps: the file's own, if it states one."""
+        table = self.table
+        if not table.layout.labview or selection.time is False:
+            return selection.dt, []
+        lines = text_lines(table.file, table.encoding)
+        stated, notes = stated_sample_time(lines, table.layout.separator, signal)
+        if selection.dt and abs(selection.dt / stated - 1) > SAME_RATE:
+            raise FileError(
+                f"The file's Delta_X is {stated:g} s, but dt is {selection.dt:g} s.", "dt"
+            )
+        return selection.dt or stated, notes
 
 
-def _mark_of_file(table: Table) -> str | None:
-    """Return the decimal mark that the other columns, or the separator, point to."""
-    mark = evident_mark(chain.from_iterable(table.layout.sample))
-    if mark is None and table.layout.separator == ",":
-        # A program that groups digits with points does not separate cells with commas.
-        has_comma = any("," in cell for row in table.layout.sample for cell in row)
-        return None if has_comma else "."
-    return mark
+def _matches(column: Column, value: Any) -> np.ndarray:
+    """Tell which cells are `value`, as a number or in any letter case."""
+    codes, distinct = pd.factorize(column.texts)
+    cells = np.array([spelling(cell) for cell in distinct], dtype=object)
+    hits, number = cells == spelling(value), as_number(value)
+    if not np.isnan(number):
+        numeric = np.array([bool(marks_that_fit(cell)) for cell in cells], dtype=bool)
+        lines = column.lines[column.is_text][np.unique(codes, return_index=True)[1]]
+        numbers = Column.of_text(column.name, column.mark, lines, cells).take(numeric)
+        hits[numeric] = parse_numbers(numbers) == number
+    same = column.numbers == number
+    same[column.is_text] = hits[codes]
+    if not same.any():
+        raise never(column.name, value, column.labels()[1])
+    return same
 
 
-def _matches(column: Column, value: Any, marks: tuple[str | None, str | None]) -> np.ndarray:
-    def spelling(text: str) -> str:
-        return _TRUTH.get(text.casefold(), text.casefold())
-
-    def is_same(cell: str) -> bool:
-        if not (marks_that_fit(cell) and "." in marks_that_fit(wanted)):
-            return cell == wanted
-        number = parse_numbers(Column(column.name, [cell], column.lines), *marks)
-        return bool(number[0] == parse_numbers(Column("", [wanted], column.lines), ".", None)[0])
-
-    wanted = spelling(str(value).strip())
-    distinct = list(dict.fromkeys(column.cells))
-    same = {cell for cell in distinct if is_same(spelling(cell))}
-    if not same:
-        raise FileError(
-            f"Column {column.name!r} is never {value!r}. It holds {listing(distinct, 8)}.", "where"
-        )
-    return np.array([cell in same for cell in column.cells])
+def _row_times(keep: np.ndarray, dt: float | None) -> np.ndarray:
+    """Count time by the rows, or by the selected rows alone if they take turns with others."""
+    seconds = counted_seconds(len(keep), dt)
+    return seconds if (keep[1:] & keep[:-1]).any() else seconds[np.cumsum(keep) - 1]
 
 
-def _seconds(
-    clock: list[Column],
-    marks: tuple[str | None, str | None],
-    unit: str | None,
-    date_order: str | None,
-) -> np.ndarray:
-    """Return each row's time in seconds, NaN where it has none."""
+def _seconds(clock: list[Column], keep: np.ndarray, selection: Selection) -> np.ndarray:
+    """Return the time in seconds of each row to `keep`, NaN where it has none."""
     column = clock[-1]
-    stamped = np.array([not is_missing(cell) for cell in column.cells])
+    stamped = np.isfinite(column.numbers)
+    filled = np.fromiter(map(len, column.texts), int, len(column.texts)) > 9
+    filled[~filled] = [not is_missing(cell) for cell in column.texts[~filled]]
+    stamped[column.is_text] = filled
     # Spreadsheets end with rows such as "Mean", which are not samples.
     for row in reversed(range(len(stamped))):
-        if any(map(str.isdigit, column.cells[row])):
+        if not column.is_text[row] or any(map(str.isdigit, column.cell(row))):
             break
         stamped[row] = False
+    first = int(stamped.argmax())
+    stamped &= keep
     if not stamped.any():
         raise FileError(f"Column {column.name!r} holds no time stamps.", "time")
-    if len(clock) == 2:
-        joined = [f"{date} {time}" for date, time in zip(clock[0].cells, column.cells, strict=True)]
-        column = Column(column.name, joined, column.lines)
-    column = column.take(stamped)
     seconds = np.full(len(stamped), np.nan)
-    if not any(map(is_stamp, column.cells[:3])):
-        numbers = parse_numbers(column, *marks)
+    if not any(map(is_stamp, column.take(stamped).texts[:3])):
+        column = column.take(stamped)
+        numbers = parse_numbers(column)
         if not (sane := abs(numbers) < 1e30).all():
             raise FileError(f"{column.cite(int(sane.argmin()))} is too large for a time.")
-        seconds[stamped] = scale_to_seconds(column.name, numbers, unit)
-    else:
-        seconds[stamped] = parse_stamps(column, unit, date_order)
+        seconds[stamped] = scale_to_seconds(column.name, numbers, selection.time_unit)
+        return seconds
+    if len(clock) == 2:
+        column = replace(column, texts=clock[0].texts + " " + column.texts)
+    stamped[first] = True  # Clock times count from the first row of the file.
+    seconds[stamped] = parse_stamps(column.take(stamped), selection.time_unit, selection.date_order)
     return seconds
 
 
@@ -121,24 +144,26 @@ def _unstamped_note(column: Column, unstamped: np.ndarray) -> list[str]:
     return [note.format(len(lines), lines[0])] if len(lines) else []
 
 
-def _rows_at_own_rate(keep: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Drop the empty rows of a signal that is logged less often than the rows come."""
-    filled = ~np.isnan(values[keep])
+def _at_own_rate(values: np.ndarray, keep: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Drop the empty rows of a signal that is logged less often than they come, from `keep` too."""
+    filled = ~np.isnan(values)
     if filled.sum() < 3 or (filled[1:] & filled[:-1]).sum() > 0.1 * filled.sum():
-        return keep, []
+        return values, []
+    keep[keep.copy()] = filled
     note = f"The signal is slower than the rows. Empty rows passed over: {(~filled).sum()}."
-    return ~np.isnan(values), [note]
+    return values[filled], [note]
 
 
 def _refuse_disorder(column: Column, seconds: np.ndarray) -> None:
-    intervals = np.diff(seconds)
-    if (intervals > 0).all():
+    ordered = seconds[1:] > seconds[:-1]
+    if ordered.all():
         return
-    row = int(np.argmax(intervals <= 0)) + 1
-    if intervals[row - 1] == 0:
+    row = int(ordered.argmin()) + 1
+    if seconds[row] == seconds[row - 1]:
         raise FileError(
-            f"{column.cite(row)} repeats the time before it. Remove repeated rows; or, if the "
-            "stamps are rounded, set time to false and dt to the sample time.",
+            f"{column.cite(row)} repeats the time before it. If the rows mix several sensors, set "
+            "where to select one. Otherwise remove repeated rows; or, if the stamps are rounded, "
+            "set time to false and dt to the sample time.",
             "time",
         )
     raise FileError(

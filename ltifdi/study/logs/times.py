@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from dateutil import parser
 
+from ...residuals.fitting.log import sample_time
 from ..files import FileError
-from .numbers import Column
+from .numbers import Column, evident_mark, parse_numbers
 
 SECONDS_IN = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 _UNIT_WORDS = {
@@ -38,7 +39,14 @@ _STAMP = re.compile(
     re.IGNORECASE,
 )
 _NUMERIC_DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}")
+_BASIC_ISO = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)(?=[.,Z+-]|$)", re.IGNORECASE)
+_ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d")
+# As MATLAB writes a duration: "0.01 sec".
+_DURATION = re.compile(
+    rf"([+-]?[0-9]+(?:[.,][0-9]*)?(?:e[+-]?[0-9]+)?) ?({'|'.join(_UNIT_OF)})", re.IGNORECASE
+)
 _DAY = 86400
+_ROUND = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
 
 
 def words(name: str) -> list[str]:
@@ -56,7 +64,7 @@ def names_time(name: str) -> bool:
     parts = words(name)
     if parts and (parts[0] in ("t", "seconds", "millis", "micros")):
         return all(part in _UNIT_OF for part in parts[1:])
-    return any(_TIME_WORD.fullmatch(part) for part in parts)
+    return parts == ["x", "value"] or any(_TIME_WORD.fullmatch(part) for part in parts)
 
 
 def names_date(name: str) -> bool:
@@ -64,9 +72,19 @@ def names_date(name: str) -> bool:
     return any(part in _DATE_NAMES for part in words(name))
 
 
+def is_instant(cell: str) -> bool:
+    """Tell whether `cell` is a clock time, with or without a date."""
+    return len(cell) < 64 and ":" in (text := _extended(cell)) and bool(_STAMP.fullmatch(text))
+
+
+def is_date(cell: str) -> bool:
+    """Tell whether `cell` is a date in digits."""
+    return bool(_NUMERIC_DATE.fullmatch(cell))
+
+
 def is_stamp(cell: str) -> bool:
-    """Tell whether `cell` is a clock time, a date or both."""
-    return len(cell) < 64 and bool(_STAMP.fullmatch(cell) or _NUMERIC_DATE.fullmatch(cell))
+    """Tell whether `cell` is a clock time, a date, both, or a number with a unit of time."""
+    return is_instant(cell) or is_date(cell) or bool(_DURATION.fullmatch(cell))
 
 
 def scale_to_seconds(name: str, numbers: np.ndarray, unit: str | None) -> np.ndarray:
@@ -77,10 +95,16 @@ def scale_to_seconds(name: str, numbers: np.ndarray, unit: str | None) -> np.nda
 
 
 def parse_stamps(column: Column, unit: str | None, date_order: str | None) -> np.ndarray:
-    """Return seconds since the first of a column of clock times, with or without dates."""
+    """Return durations in seconds, or seconds since the first of a column of clock times."""
+    if _DURATION.fullmatch(column.cell(0)):
+        return _durations(column, unit)
+    if _ISO.match(column.cell(0)):
+        instants = pd.to_datetime(column.texts, format="ISO8601", utc=True, errors="coerce")
+        if not instants.hasnans:
+            return np.asarray((instants - instants[0]) / pd.Timedelta(seconds=1))
     dates, whole, fractions = [], [], []
-    for row, cell in enumerate(column.cells):
-        if len(cell) > 80 or not (match := _STAMP.fullmatch(cell)):
+    for row, cell in enumerate(column.texts):
+        if len(cell) > 80 or not (match := _STAMP.fullmatch(_extended(cell.strip()))):
             raise FileError(
                 f"{column.cite(row)} has no time of day that can be read. "
                 "Write it like 2024-03-01 14:05:09.25, or as seconds."
@@ -104,6 +128,24 @@ def parse_stamps(column: Column, unit: str | None, date_order: str | None) -> np
     return np.round((clock - clock[0]) + (np.array(fractions) - fractions[0]), 9)
 
 
+def _extended(cell: str) -> str:
+    """Spell ISO 8601's basic form, 20240305T140500, with its dashes and colons."""
+    return _BASIC_ISO.sub(r"\1-\2-\3T\4:\5:\6", cell) if cell[8:9] in "Tt" else cell
+
+
+def _durations(column: Column, unit: str | None) -> np.ndarray:
+    matches = [_DURATION.fullmatch(cell.strip()) for cell in column.texts]
+    if None in matches:
+        raise FileError(f"{column.cite(matches.index(None))} is not a time such as '0.01 sec'.")
+    units = [_UNIT_OF[match[2].casefold()] for match in matches if match]
+    if unit and set(units) != {unit}:
+        raise FileError(f"{column.cite(0)} states its unit. Leave out time_unit.", "time_unit")
+    cells = [match[1] for match in matches if match]
+    mark = evident_mark(cells) or column.mark
+    numbers = parse_numbers(Column.of_text(column.name, mark, column.lines, cells))
+    return np.round(numbers * [SECONDS_IN[each] for each in units], 12)
+
+
 def _unit_in(name: str) -> str | None:
     if _SCALED_UNIT.search(name.casefold()):
         raise FileError(
@@ -121,19 +163,33 @@ def _unit_in(name: str) -> str | None:
 
 def _evident_unit(name: str, numbers: np.ndarray) -> str:
     """Take stamps without a unit as Unix times or as seconds, unless they look like neither."""
-    step = np.median(np.diff(numbers)) if len(numbers) > 1 else 0
+    head = numbers[:10_000]
+    intervals = np.diff(head)
+    step = sample_time(np.unique(head)) if (intervals > 0).any() else 0
+    is_whole = (head == np.rint(head)).all()
     for unit in ("s", "ms", "us", "ns"):
         if 6e8 < numbers[0] * SECONDS_IN[unit] < 4e9 and step * SECONDS_IN[unit] < 10:
             return unit
-    like_serial_date = 0 < step < 1e-3 and (2e4 < numbers[0] < 8e4 or 7e5 < numbers[0] < 8e5)
-    like_ticks = step >= 10 or (step >= 1 and (numbers == np.rint(numbers)).all())
-    if like_ticks or like_serial_date:
+    if step >= 10 or (step >= 1 and is_whole) or (0 < step < 1e-3 and _is_like_days(head, step)):
         raise FileError(
             f"Column {name!r} names no unit and steps by {step:.6g}, which may not be seconds. "
             f"Set time_unit to one of {', '.join(SECONDS_IN)}.",
             "time_unit",
         )
     return "s"
+
+
+def _is_like_days(stamps: np.ndarray, step: float) -> bool:
+    """Tell whether stamps look like a spreadsheet's dates, or its times as fractions of a day."""
+    if 2e4 < stamps[0] < 8e4 or 7e5 < stamps[0] < 8e5:
+        return True
+    return not _is_round(step) and (_is_round(step * _DAY) or 100 * step < stamps[0] < 1)
+
+
+def _is_round(step: float) -> bool:
+    """Tell whether a sample time, or its rate, is one that people choose."""
+    mantissas = 10 ** (np.log10([[step], [1 / step]]) % 1)
+    return bool((abs(mantissas / _ROUND - 1) < 0.005).any())
 
 
 def _clock_seconds(match: re.Match[str], unit: str | None) -> int:

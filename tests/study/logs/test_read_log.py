@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from ltifdi import read_log
 from ltifdi.study.files import FileError
-from ltifdi.study.logs import table
+from ltifdi.study.logs import rows
 
 VALUES = [1.25, -0.5, 1234.5, 2.0]
 CLEAN = "time_s,residual\n0.0,1.25\n0.5,-0.5\n1.0,1234.5\n1.5,2\n"
@@ -184,7 +184,8 @@ def test_bad_log_gets_a_message_with_the_cause(read, text, options, message):
 
 def test_aligned_rows_may_lack_a_remark_and_the_last_may_be_cut_off(read):
     log = read("time_s r speed note\n0 1 50 start\n1 2 51\n2 3 52\n3 4 53\n4 5", "r")
-    assert log.values.tolist() == [1, 2, 3, 4, 5]
+    assert log.values.tolist() == [1, 2, 3, 4]
+    assert log.notes == ("Line 6 is cut off, and was left out.",)
 
 
 def test_start_and_stop_keep_the_samples_at_those_times(read):
@@ -192,7 +193,7 @@ def test_start_and_stop_keep_the_samples_at_those_times(read):
 
 
 def test_log_past_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(table, "MOST_ROWS", 3)
+    monkeypatch.setattr(rows, "MOST_ROWS", 3)
     with pytest.raises(FileError, match="over 3 rows"):
         read(CLEAN)
 
