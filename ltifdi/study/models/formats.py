@@ -1,21 +1,17 @@
 """Each model format as one flat table of variables, with dotted names for nested ones."""
 
-import io
 import json
-import subprocess
-import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..child import read_in_child
 from ..files import FileError, unicode_encoding
 from . import matfile
 
 MOST_ENTRIES = 25_000_000
-_SECONDS_ALLOWED = 20
-_SLOWEST_BYTES_PER_SECOND = 1e6
 
 
 def read_variables(file: Path, wanted: frozenset[str]) -> dict[str, Any]:
@@ -31,25 +27,11 @@ def read_variables(file: Path, wanted: frozenset[str]) -> dict[str, Any]:
     text = head.decode(unicode_encoding(head) or "cp1252", errors="replace").lstrip()
     if text.startswith(("{", "[")) or file.suffix.lower() == ".json":
         return _json_variables(file)
-    if head.startswith((b"MATLAB", b"\x89HDF")) or file.suffix.lower() == ".mat":
-        return _mat_variables(file, wanted)
+    if b"\x89HDF" in (head[:4], head[512:516]) and not head.startswith(b"MATLAB"):
+        raise FileError("MATLAB did not write this HDF5 file, so its row order is unknown.")
+    if head.startswith(b"MATLAB") or file.suffix.lower() == ".mat":
+        return read_in_child(matfile.__file__, file, [str(MOST_ENTRIES), *wanted], "a MAT-file")
     raise FileError("This is not a .mat, .npz or JSON file. Save the matrices as one of those.")
-
-
-def _mat_variables(file: Path, wanted: frozenset[str]) -> dict[str, Any]:
-    command = [sys.executable, "-P", matfile.__file__, str(file), str(MOST_ENTRIES), *wanted]
-    seconds = _SECONDS_ALLOWED + file.stat().st_size / _SLOWEST_BYTES_PER_SECOND
-    try:
-        run = subprocess.run(command, capture_output=True, timeout=seconds, check=False)
-    except subprocess.TimeoutExpired:
-        cause = f"reading had not ended after {seconds:.0f} s"
-    else:
-        if run.returncode == 0:
-            with np.load(io.BytesIO(run.stdout), allow_pickle=False) as archive:
-                return {name[1:]: archive[name] for name in archive.files}
-        complaints = run.stderr.decode(errors="replace").strip().splitlines()
-        cause = complaints[-1][:200] if run.returncode == 1 and complaints else "the reader crashed"
-    raise FileError(f"The file is damaged, or is not a MAT-file ({cause}). Save it again.")
 
 
 def _npz_variables(file: Path, wanted: frozenset[str]) -> dict[str, Any]:
@@ -59,8 +41,6 @@ def _npz_variables(file: Path, wanted: frozenset[str]) -> dict[str, Any]:
                 name: _npz_array(archive, name) if name.lower() in wanted else None
                 for name in archive.files
             }
-    except FileError:
-        raise
     except Exception as error:  # zipfile, zlib and NumPy each fail in ways of their own.
         raise FileError(
             f"The file is damaged, or is not a .npz archive ({error}). Save it again."
@@ -68,17 +48,18 @@ def _npz_variables(file: Path, wanted: frozenset[str]) -> dict[str, Any]:
 
 
 def _npz_array(archive: Any, name: str) -> np.ndarray:
+    """Return an array, or a byte string that says why not: it may be no part of the model."""
     if archive.zip.getinfo(f"{name}.npy").file_size > 8 * MOST_ENTRIES + 4096:
-        raise FileError(f"{name} is larger than the limit of {MOST_ENTRIES:,} entries.")
+        return np.array(f"larger than the limit of {MOST_ENTRIES:,} entries".encode())
     try:
         return archive[name]
     except ValueError as error:
         if "allow_pickle" not in str(error):
             raise
-        raise FileError(
-            f"{name} is a pickled Python object, which is never loaded as that could run code. "
-            "Save plain arrays (matrix.toarray() for a sparse one), and leave out any None."
-        ) from None
+        return np.array(
+            b"a pickled Python object, which is never loaded as that could run code. "
+            b"Save plain arrays (matrix.toarray() for a sparse one), and leave out any None"
+        )
 
 
 def _json_variables(file: Path) -> dict[str, Any]:

@@ -1,19 +1,17 @@
-"""A program that turns a MAT-file into a .npz archive on its standard output.
-
-SciPy's MAT reader and the HDF5 library can crash the interpreter on a damaged file, so they run in
-a process of their own. To start quickly it imports nothing from ltifdi.
+"""A program that turns a MAT-file into a .npz archive; see `study.child`.
 
 Usage: ``python matfile.py FILE MOST_ENTRIES NAME...``
 
 The archive has one array for each variable or struct field, under its dotted name. Only those
 called NAME, in any letter case, hold their values. A value that cannot be given is a byte string
-that says what it is.
+that says what it is. An ``ss``, ``tf`` or ``zpk`` object is spread out like a struct of its
+properties, with its class as ``@class``. To start quickly the program imports nothing from ltifdi.
 """
 
 import io
 import math
 import sys
-import warnings
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -27,11 +25,12 @@ _NOT_READ = np.array(b"not read")
 _TOO_LARGE = np.array(b"larger than the limit")
 _NOT_NUMERIC = np.array(b"not a numeric matrix")
 _DEEPEST_STRUCT = 8
+_MODEL_CLASSES = ("ss", "tf", "zpk")
 
 
 @dataclass(frozen=True)
 class Wanted:
-    """Which variables to read in full."""
+    """Which variables to give in full."""
 
     names: frozenset[str]
     most_entries: int
@@ -44,136 +43,149 @@ class Wanted:
 
 def mat_variables(path: str, wanted: Wanted) -> dict[str, np.ndarray]:
     """Read a MAT-file of any version."""
-    with open(path, "rb") as file:
-        head = file.read(520)
-    if b"\x89HDF" in (head[:4], head[512:516]):
-        import h5py
+    from matio import load_from_mat, whosmat
 
+    _refuse_links(path)
+    # A workspace may hold long records, and objects that mat-io cannot build. Leave those alone.
+    found, needed = {}, []
+    for name, (shape, kind) in whosmat(path).items():
+        refusal = wanted.refusal(name, shape)
+        if kind in ("struct", "cell", "object", *_MODEL_CLASSES) or refusal is None:
+            needed.append(name)
+        else:
+            is_numeric = any(word in kind for word in ("double", "single", "int", "sparse"))
+            is_plain = is_numeric or kind in ("char", "logical", "string")
+            found[name] = refusal if is_plain else _object(kind)
+    contents = load_from_mat(path, variable_names=list(needed), spmatrix=False) if needed else {}
+    for name in needed:
+        if isinstance(contents[name], str):  # So mat-io reports a variable that it cannot read.
+            raise ValueError(f"{name}: {contents[name]}")
+        found.update(_flattened(name, contents[name], wanted))
+    return found
+
+
+def _refuse_links(path: str) -> None:
+    """Refuse a version 7.3 file that would draw on other files, which MATLAB never writes."""
+    import h5py
+
+    def is_outside(name: str, link: Any) -> bool | None:
+        node = root[name] if isinstance(link, h5py.HardLink) else None
+        is_elsewhere = isinstance(node, h5py.Dataset) and (node.external or node.is_virtual)
+        return True if node is None or is_elsewhere else None  # None continues the walk.
+
+    if h5py.is_hdf5(path):
         with h5py.File(path, "r") as root:
-            return dict(_hdf5_fields(root, "", wanted))
-
-    found = _classic_variables(path, wanted, mat_dtype=False)
-    # As stored, true and 1 are the same byte, and dt=true is not one second. SciPy's conversion to
-    # MATLAB's types tells them apart, but drops imaginary parts, so only its Booleans are used.
-    if any(value.dtype == np.uint8 and value.size == 1 for value in found.values()):
-        typed = _classic_variables(path, wanted, mat_dtype=True)
-        found |= {name: value for name, value in typed.items() if value.dtype == bool}
-    return found
+            if root.visititems_links(is_outside):
+                raise ValueError("it has links, or data that are stored in another file")
 
 
-def _classic_variables(path: str, wanted: Wanted, mat_dtype: bool) -> dict[str, np.ndarray]:
-    """Read a file of version 4 to 7."""
-    from scipy.io import loadmat
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        contents = loadmat(path, appendmat=False, spmatrix=False, mat_dtype=mat_dtype)
-    found: dict[str, np.ndarray] = {}
-    for name, value in contents.items():
-        if not name.startswith("__"):
-            found.update(_classic_value(name, value, wanted))
-    return found
+def _object(kind: str) -> np.ndarray:
+    return np.array(OBJECT + f" of class {kind}".encode(errors="replace"))
 
 
-def _classic_value(name: str, value: Any, wanted: Wanted) -> Variables:
-    """Flatten one variable."""
-    from scipy.io.matlab import MatlabObject, MatlabOpaque
+def _flattened(name: str, value: Any, wanted: Wanted) -> Variables:
     from scipy.sparse import issparse
 
-    if isinstance(value, MatlabObject | MatlabOpaque):
-        yield name, np.array(OBJECT)
+    may_descend = name.count(".") + name.count("{") < _DEEPEST_STRUCT
+    if kind := getattr(value, "classname", None):
+        try:
+            yield from list(_model_fields(name, value, wanted))
+        except (AttributeError, KeyError, IndexError, TypeError, ValueError):
+            yield name, _object(f"{kind}, in an unknown layout" if kind in _MODEL_CLASSES else kind)
     elif not issparse(value) and not isinstance(value, np.ndarray):
-        yield name, _NOT_NUMERIC
-    elif value.dtype.names and name.count(".") < _DEEPEST_STRUCT:
-        for index, element in enumerate(value.ravel(order="F"), start=1):
-            prefix = name if value.size == 1 else f"{name}({index})"
+        is_empty = type(value).__name__ == "MatlabCanonicalEmpty"
+        yield name, np.zeros((0, 0)) if is_empty else _NOT_NUMERIC
+    elif value.dtype.names and may_descend:
+        for prefix, element in _numbered(name, value):
             for field in value.dtype.names:
-                yield from _classic_value(f"{prefix}.{field}", element[field], wanted)
+                yield from _flattened(f"{prefix}.{field}", element[field], wanted)
     elif (refusal := wanted.refusal(name, value.shape)) is not None:
         yield name, refusal
+        if value.dtype == object and may_descend:
+            for index, cell in enumerate(value.ravel(order="F"), start=1):
+                if hasattr(cell, "classname") or getattr(cell, "dtype", np.dtype(float)).names:
+                    yield from _flattened(f"{name}{{{index}}}", cell, wanted)
     elif issparse(value):
         if value.format == "csc":
             value.check_format(full_check=True)
         yield name, value.toarray()
-    elif value.dtype.hasobject:
-        cells = [np.asarray(cell) for cell in value.ravel()]
-        is_text = all(cell.dtype.kind == "U" for cell in cells)
-        yield name, np.array(["".join(c.ravel()) for c in cells]) if is_text else _NOT_NUMERIC
+    elif value.dtype.kind in "biufc":
+        yield name, np.asarray(value)
     else:
-        yield name, value
+        texts = _texts(value)
+        yield name, _NOT_NUMERIC if texts is None else np.array(texts, dtype=str)
 
 
-def _hdf5_fields(group: Any, prefix: str, wanted: Wanted) -> Variables:
-    """Flatten a struct, or the top level, of a version 7.3 file."""
-    import h5py
-
-    for field in group:
-        # Links could lead to other files; names with # hold MATLAB's own tables.
-        if field.startswith("#") or not isinstance(group.get(field, getlink=True), h5py.HardLink):
-            continue
-        name, node = prefix + field, group[field]
-        if "MATLAB_object_decode" in node.attrs:
-            yield name, np.array(OBJECT)
-        elif "MATLAB_sparse" in node.attrs:
-            yield name, _hdf5_sparse(name, node, wanted)
-        elif isinstance(node, h5py.Dataset):
-            yield name, _hdf5_array(name, node, wanted)
-        elif name.count(".") < _DEEPEST_STRUCT:
-            yield from _hdf5_fields(node, f"{name}.", wanted)
+def _numbered(name: str, array: np.ndarray) -> Iterator[tuple[str, Any]]:
+    for index, element in enumerate(array.ravel(order="F"), start=1):
+        yield name if array.size == 1 else f"{name}({index})", element
 
 
-def _hdf5_array(name: str, node: Any, wanted: Wanted) -> np.ndarray:
-    if (refusal := wanted.refusal(name, node.shape)) is not None:
-        return refusal
-    if node.external or node.is_virtual:
-        return np.array(b"stored in another file")
-    kind = node.attrs.get("MATLAB_class")
-    if kind is None:
-        return np.array(b"an HDF5 array that MATLAB did not write, so its row order is unknown")
-    if node.attrs.get("MATLAB_empty"):
-        return np.zeros((0, 0))
-    if kind == b"cell":
-        cells = [node.file[reference] for reference in node[()].ravel()]
-        is_text = all(cell.attrs.get("MATLAB_class") == b"char" for cell in cells)
-        return np.array([_hdf5_text(cell) for cell in cells]) if is_text else _NOT_NUMERIC
-    if kind == b"char":
-        return np.array([_hdf5_text(node)])
-    # MATLAB writes by columns and HDF5 reads by rows.
-    values = _hdf5_numbers(node).T
-    return values.astype(bool) if kind == b"logical" and values.dtype == np.uint8 else values
+def _texts(value: Any) -> list[str] | None:
+    """Return the rows of a char matrix, the strings of an array or the texts in a cell array."""
+    if not getattr(value, "size", 0):
+        return []
+    items = value.ravel(order="F").tolist()
+    if value.dtype.kind in "UT":
+        return [item if isinstance(item, str) else "" for item in items]
+    cells = [_texts(item) for item in items] if value.dtype == object else [None]
+    return None if None in cells else ["".join(cell or []) for cell in cells]
 
 
-def _hdf5_sparse(name: str, node: Any, wanted: Wanted) -> np.ndarray:
-    from scipy.sparse import csc_array
+def _model_fields(name: str, model: Any, wanted: Wanted) -> Variables:
+    """Spread out an object of the Control System Toolbox, or an array of them."""
+    if model.classname not in _MODEL_CLASSES:
+        raise TypeError(model.classname)
+    shared = model.properties
+    for prefix, element in _numbered(name, np.asarray(shared["Data_"], dtype=object)):
+        data = element.properties
+        delays = data["Delay"]
+        fields = {f"{key}Delay": delays[key].item() for key in delays.dtype.names}
+        fields |= {"Ts": data["Ts"], "TimeUnit": shared.get("TimeUnit_", np.zeros(0))}
+        if model.classname == "ss":
+            fields |= {key.upper(): data[key] for key in "abcde"}
+        for key, value in fields.items():
+            yield from _flattened(f"{prefix}.{key}", value, wanted)
+        for key, holder in (("InputName_", shared), ("OutputName_", shared), ("StateName", data)):
+            yield f"{prefix}.{key.rstrip('_')}", _distinct(_texts(holder.get(key)))
+        if getattr(data.get("Offsets"), "size", 0):
+            raise ValueError("offsets")
+        yield f"{prefix}.@class", np.array(model.classname)
+        if model.classname == "tf":
+            ascending = "^-1" in "".join(_texts(shared.get("Variable_")) or [])
+            both = _stacked(np.stack([data["num"], data["den"]]), 0, at_end=ascending)
+            yield from zip((f"{prefix}.@num", f"{prefix}.@den"), both, strict=True)
+        elif model.classname == "zpk":
+            yield f"{prefix}.@gain", np.asarray(data["k"])
+            yield f"{prefix}.@zeros", _stacked(data["z"], np.nan, at_end=True)
+            yield f"{prefix}.@poles", _stacked(data["p"], np.nan, at_end=True)
 
-    shape = (int(node.attrs["MATLAB_sparse"]), node["jc"].size - 1)
-    if (refusal := wanted.refusal(name, shape)) is not None:
-        return refusal
-    if "data" not in node:
-        return np.zeros(shape)
-    rows, starts = (node[key][()].astype(np.int64) for key in ("ir", "jc"))
-    matrix = csc_array((_hdf5_numbers(node["data"]), rows, starts), shape=shape)
-    matrix.check_format(full_check=True)
-    return matrix.toarray()
+
+def _stacked(cells: np.ndarray, filler: float, at_end: bool) -> np.ndarray:
+    """Turn a cell array of vectors into an array with one more axis, padding the short ones."""
+    vectors = [cell.ravel() if getattr(cell, "size", 0) else np.zeros(0) for cell in cells.flat]
+    length = max(map(len, vectors))
+    padded = np.full((len(vectors), length), filler, dtype=complex)
+    for row, vector in zip(padded, vectors, strict=True):
+        row[slice(len(vector)) if at_end else slice(length - len(vector), None)] = vector
+    return padded.reshape(*cells.shape, length)
 
 
-def _hdf5_numbers(node: Any) -> np.ndarray:
-    values = np.asarray(node[()])
-    if values.dtype.names == ("real", "imag"):
-        return values["real"] + 1j * values["imag"]
-    return values if values.dtype.kind in "biuf" else _NOT_NUMERIC
+def _distinct(names: list[str] | None) -> np.ndarray:
+    """Number the names that repeat, which MATLAB allows and python-control does not."""
+    if names is None:
+        return _NOT_NUMERIC
+    counts = Counter(filter(None, names))
+    return np.array([f"{x}_{i}" if counts[x] > 1 else x for i, x in enumerate(names, 1)], dtype=str)
 
 
-def _hdf5_text(node: Any) -> str:
-    if node.attrs.get("MATLAB_empty"):
-        return ""
-    return node[()].astype("<u2").tobytes().decode("utf-16-le", errors="replace")
+def archive(path: str, most_entries: str, *names: str) -> dict[str, np.ndarray]:
+    """Return the arrays that the program writes."""
+    return mat_variables(path, Wanted(frozenset(names), int(most_entries)))
 
 
 if __name__ == "__main__":
-    request = Wanted(frozenset(sys.argv[3:]), int(sys.argv[2]))
-    archive = io.BytesIO()
-    # The slash keeps a variable's name apart from the arguments of savez.
-    arrays: dict[str, Any] = {f"/{k}": v for k, v in mat_variables(sys.argv[1], request).items()}
-    np.savez(archive, **arrays)
-    sys.stdout.buffer.write(archive.getvalue())
+    packed = io.BytesIO()
+    members: dict[str, Any] = {f"/{key}": value for key, value in archive(*sys.argv[1:]).items()}
+    np.savez(packed, **members)
+    sys.stdout.buffer.write(packed.getvalue())

@@ -1,7 +1,6 @@
 import json
 import struct
 
-import h5py
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -42,31 +41,7 @@ def test_compressed_mat_with_sparse_and_integer_matrices_inside_a_struct(tmp_pat
     assert sys.input_labels == ["gust", "p_static", "fault"]
 
 
-def test_version_7_3_is_transposed_and_its_sparse_and_empty_matrices_are_read(tmp_path):
-    with h5py.File(tmp_path / "m.mat", "w", userblock_size=512) as file:
-        model, a = file.create_group("sys"), sparse.csc_array(A)
-        for name, value in {"B": B, "C": np.int16(C), "D": np.uint64([0, 0]), "dt": [[2]]}.items():
-            model[name] = np.transpose(value)
-            model[name].attrs["MATLAB_class"] = np.bytes_("double")
-        model["D"].attrs["MATLAB_empty"] = 1
-        model.create_group("A").attrs["MATLAB_sparse"] = 2
-        model["A"].update(data=a.data, ir=np.uint64(a.indices), jc=np.uint64(a.indptr))
-    assert_is_the_model(read_model(tmp_path / "m.mat"), 2.0)
-
-
-@pytest.mark.parametrize(("stored", "dt"), [(True, True), (np.uint8(1), 1.0)])
-def test_logical_sample_time_is_not_one_second(tmp_path, stored, dt):
-    io.savemat(tmp_path / "v7.mat", {"sys": {**MODEL, "dt": stored}})
-    with h5py.File(tmp_path / "v73.mat", "w", userblock_size=512) as file:
-        for name, value in {**MODEL, "dt": np.uint8([[1]])}.items():
-            file[name] = np.transpose(value)
-            kind = "logical" if name == "dt" and stored is True else "double"
-            file[name].attrs["MATLAB_class"] = np.bytes_(kind)
-    for name in ("v7.mat", "v73.mat"):
-        assert_is_the_model(read_model(tmp_path / name), dt)
-
-
-def test_complex_matrix_beside_a_logical_is_still_refused(tmp_path):
+def test_complex_matrix_beside_a_logical_is_still_refused(tmp_path, in_process):
     io.savemat(tmp_path / "m.mat", {"A": 0.5j, "B": 1.0, "C": 1.0, "dt": True})
     with pytest.raises(ValueError, match="A has complex entries"):
         read_model(tmp_path / "m.mat")
@@ -87,19 +62,14 @@ def write_mat(path, *elements):
 ONE_BY_ONE = element(5, struct.pack("<ii", 1, 1))
 
 
-def test_ss_object_gets_the_commands_that_export_its_matrices(tmp_path):
-    handle = matrix_element(13, ONE_BY_ONE, element(1, b""), element(6, bytes(4)))
-    texts = [element(1, text) for text in (b"sys", b"MCOS", b"ss")]
-    write_mat(tmp_path / "v7.mat", matrix_element(17, *texts, handle))
-    with h5py.File(tmp_path / "v73.mat", "w", userblock_size=512) as file:
-        file["sys"] = np.zeros((1, 6), np.uint32)
-        file["sys"].attrs.update(MATLAB_class=np.bytes_("ss"), MATLAB_object_decode=3)
-    for name in ("v7.mat", "v73.mat"):
-        with pytest.raises(ValueError, match=r"ssdata\(sys\); save"):
-            read_model(tmp_path / name)
+def test_mat_file_that_is_cut_off_is_not_read_without_its_last_variables(tmp_path):
+    io.savemat(tmp_path / "m.mat", {**MODEL, "record": np.ones(99), "Ts": 0.1})
+    (tmp_path / "m.mat").write_bytes((tmp_path / "m.mat").read_bytes()[:-200])
+    with pytest.raises(ValueError, match="damaged"):
+        read_model(tmp_path / "m.mat")
 
 
-def test_mat_file_that_crashes_scipy_gives_a_message(tmp_path):
+def test_mat_file_that_crashes_the_library_gives_a_message(tmp_path):
     unknown_type = element(60000, bytes(8))
     write_mat(tmp_path / "m.mat", matrix_element(6, ONE_BY_ONE, element(1, b"A"), unknown_type))
     with pytest.raises(ValueError, match="damaged"):
@@ -107,7 +77,7 @@ def test_mat_file_that_crashes_scipy_gives_a_message(tmp_path):
 
 
 @pytest.mark.parametrize(("name", "states"), [("building", 48), ("pde", 84)])
-def test_benchmark_models_are_read_as_floats(shared_data, name, states):
+def test_benchmark_models_are_read_as_floats(shared_data, in_process, name, states):
     path = shared_data / "mat" / f"{name}.mat"
     sys, stored = read_model(path, dt=0), io.loadmat(path, spmatrix=False)
     assert (sys.nstates, sys.D.tolist(), sys.C.dtype) == (states, [[0]], float)
@@ -115,7 +85,7 @@ def test_benchmark_models_are_read_as_floats(shared_data, name, states):
     np.testing.assert_allclose(abs(sys(1j * stored["w"].ravel())), stored["mag"].ravel(), rtol=1e-6)
 
 
-def test_helicopter_model_lacks_c(shared_data):
+def test_helicopter_model_lacks_c(shared_data, in_process):
     with pytest.raises(ValueError, match="C is missing: the file holds 'A', 'B'"):
         read_model(shared_data / "mat" / "heli.mat")
 
@@ -128,7 +98,7 @@ def test_npz_is_read_but_a_pickle_in_it_is_not(tmp_path):
         read_model(tmp_path / "m.npz")
 
 
-def test_matrix_past_the_limit_is_refused_before_it_is_expanded(tmp_path, monkeypatch):
+def test_matrix_past_the_limit_is_refused_before_it_is_expanded(tmp_path, in_process, monkeypatch):
     io.savemat(tmp_path / "m.mat", {**MODEL, "A": sparse.csc_array((10**6, 10**6))})
     with pytest.raises(ValueError, match="A is larger than the limit"):
         read_model(tmp_path / "m.mat")
@@ -210,6 +180,7 @@ ANYTHING = st.recursive(
 )
 
 
+@pytest.mark.filterwarnings("ignore:TimeUnit is not text")
 @settings(max_examples=150)
 @given(
     st.dictionaries(st.sampled_from([*"ABCDE", "Ts", "inputs", "TimeUnit"]), ANYTHING, max_size=2)
