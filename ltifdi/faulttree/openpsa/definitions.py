@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..errors import suggestion
+from ..errors import listing, suggestion
 from ..expressions import Notes
 from .xml import Element
 
@@ -74,11 +74,14 @@ class Namespace:
         self.by_path: dict[str, Definition] = {}
         self.by_name: dict[str, Definition] = {}
         self._public: dict[str, Definition] = {}
+        self._private: dict[str, list[str]] = {}
 
     def add(self, definition: Definition) -> None:
         keys = [(self.by_path, definition.path), (self.by_name, definition.name)]
         if not definition.private:
             keys.append((self._public, definition.element.attribute("name")))
+        else:
+            self._private.setdefault(definition.path.rpartition(".")[2], []).append(definition.path)
         for table, key in keys:
             if (first := table.setdefault(key, definition)) is not definition:
                 definition.element.refuse(
@@ -86,20 +89,47 @@ class Namespace:
                     f"{first.element.where}. Remove or rename one."
                 )
 
+    def substitute(self, old: Definition, new: Definition) -> None:
+        """Let every name of `old` lead to `new`."""
+        self.by_path[old.path] = self.by_name[old.name] = new
+        if not old.private:
+            self._public[old.element.attribute("name")] = new
+
+    def namesake(self, definition: Definition) -> Definition | None:
+        """Return the definition that has the same path, or the same public name."""
+        name = definition.element.attribute("name")
+        public = None if definition.private else self._public.get(name)
+        return self.by_path.get(definition.path) or public
+
     def find(self, name: str, container: tuple[str, ...] = ()) -> Definition | None:
-        """Look in the container itself, then among public names, then among whole paths."""
+        """Look in the container, among public names and whole paths, then in those around it."""
         local = self.by_path.get(".".join([*container, name]))
-        return local or self._public.get(name) or self.by_path.get(name)
+        outer = self._public.get(name) or self.by_path.get(name)
+        return local or outer or self._enclosing(name, container)
+
+    def _enclosing(self, name: str, container: tuple[str, ...]) -> Definition | None:
+        paths = (".".join([*container[:depth], name]) for depth in range(len(container), 0, -1))
+        return next((self.by_path[path] for path in paths if path in self.by_path), None)
+
+    def hidden(self, name: str) -> list[str]:
+        """List the private paths that end in `name`."""
+        return self._private.get(name.rpartition(".")[2], [])
 
     def resolve(self, reference: Element, user: Definition) -> Definition:
         name = reference.attribute("name")
         found = self.find(name, user.container)
         if found is None:
-            hidden = [path for path in self.by_path if path.endswith(f".{name}")]
+            hidden = self.hidden(name)
             hint = f" For the private one, write {hidden[0]!r}." if hidden else ""
             reference.refuse(
                 f"The {self._kind} {name!r}, used by {user.name!r}, is not defined."
                 + (hint or suggestion(name, self.by_name))
+            )
+        nearer = self._enclosing(name, user.container)
+        if nearer and nearer is not found and nearer.private:
+            reference.warn(
+                f"The name {name!r} in {user.name!r} is ambiguous. It is read as the public "
+                f"{self._kind}, as SCRAM reads it; for the private one, write {nearer.path!r}."
             )
         return found
 
@@ -119,12 +149,46 @@ class Definitions:
                 pending += reversed(_inside(item))
             elif item.kind == "CCF-group":
                 self._add(self.groups, item)
-                listed: list[Any] = item.element.findall("members/*")
-                self.members[item] = [replace(item, element=x, group=item) for x in listed]
-                for member in self.members[item]:
-                    self._add(self.events, member)
             else:
                 self._add(self.parameters if item.kind == "parameter" else self.events, item)
+        for group in self.groups.by_path.values():
+            listed: list[Any] = group.element.findall("members/*")
+            self.members[group] = [
+                self._member(replace(group, element=x, group=group)) for x in listed
+            ]
+        self.all = [self.events.by_path[x.path] if x.kind == "basic-event" else x for x in self.all]
+        self._declare_missing_events()
+
+    def _member(self, member: Definition) -> Definition:
+        """Add a group's member. Some programs also define it as a basic event."""
+        twin = self.events.namesake(member)
+        if twin is None or twin.kind != "basic-event" or twin.group:
+            self._add(self.events, member)
+            return member
+        member = replace(twin, group=member.group)
+        self.events.substitute(twin, member)
+        return member
+
+    def _declare_missing_events(self) -> None:
+        """Take an event that is used but not defined as a basic event without a probability."""
+        known, missing = list(self.events.by_name), []
+        element: Any
+        for gate in [x for x in self.all if x.kind == "gate"]:
+            for element in gate.element.iter():
+                kind = element.get("type", "basic-event") if element.tag == "event" else element.tag
+                if kind != "basic-event":
+                    continue
+                name = element.attribute("name")
+                if not (self.events.find(name, gate.container) or self.events.hidden(name)):
+                    missing.append(Element("define-basic-event", name=name))
+                    missing[-1].where = element.where
+                    self._add(self.events, Definition(missing[-1], (), False, ()))
+        if missing:
+            names = [element.attribute("name") for element in missing]
+            missing[0].warn(
+                f"Not defined, and so taken as basic events without a probability: "
+                f"{listing(names)}.{suggestion(names[0], known)}"
+            )
 
     def _add(self, namespace: Namespace, definition: Definition) -> None:
         if not (definition.name.strip() and definition.name.isprintable()):

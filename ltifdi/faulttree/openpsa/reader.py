@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -16,7 +15,9 @@ from ..plain import only_top
 from ..values import check_probabilities, event_values
 from .common_cause import MODELS, CommonCauseGroup
 from .definitions import Definition, Definitions, content
+from .dialects import standardise
 from .schema import EVENT_REFERENCES, UNITS, check_schema
+from .units import UnitCheck
 from .xml import Element, load
 
 _NUMBERS = {
@@ -24,7 +25,7 @@ _NUMBERS = {
     "int": re.compile(r"[+-]?[0-9]+"),
 }
 _TRUTH = {"true": 1.0, "1": 1.0, "false": 0.0, "0": 0.0}
-_LAWS = ("exponential", "GLM", "Weibull", "periodic-test")
+_SAME_PROBABILITY = 1e-4
 _FACTOR_SUM_TOLERANCE = 1e-4
 
 
@@ -36,6 +37,7 @@ def read_top(
         raise ValueError("Give at least one Open-PSA file.")
     roots = [load(path) for path in paths]
     for root in roots:
+        standardise(root)
         check_schema(root)
     return _Reader(Definitions(roots), mission_hours).top(top)
 
@@ -45,6 +47,7 @@ class _Reader:
         self._definitions, self._mission_hours = definitions, mission_hours
         self._targets: dict[Element, Definition] = {}
         self._built: dict[Definition, Any] = {}
+        self._units = UnitCheck()
         try:
             order = postorder(definitions.all, self._needs)
         except CycleError as cycle:
@@ -71,7 +74,6 @@ class _Reader:
     def _needs(self, definition: Definition) -> Iterator[Definition]:
         if definition.group:
             yield definition.group
-            return
         is_gate = definition.kind == "gate"
         namespace = self._definitions.events if is_gate else self._definitions.parameters
         element: Any
@@ -89,13 +91,13 @@ class _Reader:
 
     def _build(self, definition: Definition) -> Any:
         element, name, described = definition.element, definition.name, definition.described()
-        if definition.group:
-            return self._built[definition.group][name]
         if definition.kind == "CCF-group":
             return self._group(definition)
         body = content(element)
         if len(body) > 1 or (not body and definition.kind in ("gate", "parameter")):
             element.refuse(f"The {definition.kind} {name!r} needs one formula, not {len(body)}.")
+        if definition.group:
+            return self._member(definition, definition.group)
         if definition.kind == "gate":
             return self._gate(body[0], name)._changed(name=name, **described)
         if definition.kind == "house-event":
@@ -112,6 +114,20 @@ class _Reader:
             value = value.value
         with _blamed_on(body[0] if body else element):
             return Event(name, value)._changed(**described)
+
+    def _member(self, definition: Definition, group: Definition) -> Gate:
+        """Return a group's member, whose own probability, if it has one, must be the group's."""
+        member = self._built[group][definition.name]
+        for element in content(definition.element):
+            terms = self._expression(element, definition.name), member._group.distribution
+            values = Evaluation(terms, {}, self._mission_hours).values
+            own, shared = (float(values[term]) for term in terms)
+            if not math.isclose(own, shared, rel_tol=_SAME_PROBABILITY):
+                element.refuse(
+                    f"{definition.name!r} has the probability {own:g} here, but {shared:g} as a "
+                    f"member of {group.name!r}. Remove this definition, or make them agree."
+                )
+        return member
 
     def _gate(self, formula: Element, name: str) -> Gate:
         nodes: dict[Element, Node] = {}
@@ -148,7 +164,12 @@ class _Reader:
                 built[element] = term
             elif tag not in ("case", "bin"):
                 built[element] = Expression(tag, tuple(built[x] for x in _arguments(element, name)))
-                _warn_of_doubts(element, built[element], name)
+                if tag == "histogram":
+                    element.warn(
+                        f"The histogram of {name!r} is read as the specification says: each bin "
+                        "holds a value. SCRAM reads it as a weight, and gets another mean."
+                    )
+        self._units.check(root, built, name)
         return built[root]
 
     def _group(self, definition: Definition) -> dict[str, Gate]:
@@ -252,20 +273,3 @@ def _arguments(element: Element, name: str) -> list[Element]:
             f"{' or '.join(map(str, counts)) or 'one or more'}."
         )
     return children
-
-
-def _warn_of_doubts(element: Element, law: Expression, name: str) -> None:
-    if law.operation == "histogram":
-        warnings.warn(
-            f"{element.where}: The histogram of {name!r} is read as the specification says: each "
-            "bin holds a value. SCRAM reads it as a weight, and gets another mean.",
-            stacklevel=2,
-        )
-    if law.operation in _LAWS and law.arguments[-1].operation == MISSION_TIME:
-        for term in law.arguments:
-            if isinstance(term, Parameter) and term.unit in ("years", "years-1", "fit"):
-                warnings.warn(
-                    f"{element.where}: {name!r} uses {term.name!r}, in {term.unit}, with the "
-                    "mission time in hours. Units are not converted: scale it in the model.",
-                    stacklevel=2,
-                )

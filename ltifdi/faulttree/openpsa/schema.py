@@ -29,7 +29,8 @@ _EXPRESSION = {
 _CONTENT: dict[str, dict[str, str]] = {
     "document": {"opsa-mef": "model"},
     "model": {
-        **_NOTES,
+        **_DATA,
+        "define-gate": "noted formula",
         "define-fault-tree": "container",
         "model-data": "data",
         "define-CCF-group": "group",

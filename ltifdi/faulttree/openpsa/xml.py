@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from pathlib import Path
 from typing import Any, NoReturn
 from urllib.parse import unquote
@@ -10,6 +11,7 @@ from xml.parsers import expat
 
 from ..._encodings import BYTE_ORDER_MARKS
 
+ROOTS = ("opsa-mef", "open-psa")  # The second is XFTA's.
 _XINCLUDE = ("http://www.w3.org/2001/XInclude}include", "http://www.w3.org/2003/XInclude}include")
 _MOST_INCLUDES = 5_000
 _MOST_REREAD_BYTES = 16 << 20
@@ -32,6 +34,9 @@ class Element(ElementTree.Element):
 
     def refuse(self, message: str) -> NoReturn:
         raise ValueError(f"{self.where}: {message}")
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.where}: {message}", stacklevel=2)
 
     def attribute(self, name: str) -> str:
         """Return an attribute that must be there."""
@@ -102,9 +107,7 @@ class _Includer:
                 f"deep, and {_MOST_REREAD_BYTES >> 20} MB included more than once."
             )
         chosen = _pointed_at(include, self.load(target, including))
-        return [
-            x for part in chosen for x in (part.children() if part.tag == "opsa-mef" else [part])
-        ]
+        return [x for part in chosen for x in (part.children() if part.tag in ROOTS else [part])]
 
     def _local_file(self, include: Element, name: str, source: Path) -> Path:
         try:

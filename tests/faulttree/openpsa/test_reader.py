@@ -169,7 +169,10 @@ def test_model_5000_gates_deep(tmp_path, nested):
     [
         ([gate("g", uses("h")), gate("h", uses("g"))], "line 2: .*cycle: g -> h -> g"),
         ([TOP, event("a"), parameter("rate", RATE)], "line 4: .*cycle: rate -> rate"),
-        ([event("b"), TOP], "line 3: The event 'a', used by 'top', is not defined"),
+        (
+            [event("b"), gate("top", '<gate name="a"/>')],
+            "line 3: The event 'a', used by 'top', is not defined",
+        ),
         ([TOP, event("a", RATE)], "line 3: The parameter 'rate'"),
         ([TOP, event("a", 1.5)], "line 3: .*'a' must lie between 0 and 1, not 1.5"),
         ([TOP, event("a"), event("b", operation("add", 1, 1))], "line 4: .*'b' must lie"),
@@ -179,7 +182,7 @@ def test_model_5000_gates_deep(tmp_path, nested):
         ([TOP, event("a", '<float value="NaN"/>')], "line 3: In 'a', the value 'NaN'"),
         ([TOP, '<define-basic-event name="a"/>'], "line 3: The event 'a' has no probability"),
         ([TOP, event("a"), event("a")], "line 4: .*'a' is defined twice.*line 3"),
-        ([TOP, event("a"), group("MGL", [0.1])], "line 4: .*'a' is defined twice"),
+        ([TOP, gate("a", uses("b")), group("MGL", [0.1])], "line 4: .*'a' is defined twice"),
         ([gate("top", '<gate name="a"/>'), event("a")], "line 2: 'a' is used as a gate"),
         ([gate("top", uses("a", "a")), event("a")], "line 2: .*'top' needs one formula"),
         ([gate("top", f"<atleast>{uses('a')}</atleast>"), event("a")], "line 2: .*'top'.*minimum"),
@@ -205,7 +208,7 @@ def test_bad_model_is_refused_with_name_and_line(tmp_path, lines, message):
         read(tmp_path, model(*lines)).probability()
 
 
-@pytest.mark.parametrize("tag", ["define-event-tree", "define-alignment", "define-extern-library"])
+@pytest.mark.parametrize("tag", ["define-alignment", "define-extern-library"])
 def test_other_layers_are_refused_by_name(tmp_path, tag):
     text = model(TOP, event("a")).replace("</opsa-mef>", f'<{tag} name="n"/></opsa-mef>')
     with pytest.raises(ValueError, match=f"<{tag}> .named 'n'. is not supported"):
@@ -237,6 +240,7 @@ def mutants(draw):
     return text
 
 
+@pytest.mark.filterwarnings("ignore:.*Not defined")
 @settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(mutants())
 def test_damaged_model_gives_an_answer_or_a_clear_error(tmp_path, text):
