@@ -288,8 +288,14 @@ def _needs_coordinates(*initial: ArrayLike | None) -> bool:
 System: TypeAlias = Residual | ct.StateSpace | ct.TransferFunction
 
 
+def model_of(sys: Any) -> Any:
+    """Return the model of a `FitResult`, which warns if its log contradicts it, or else `sys`."""
+    return sys._fitted_model() if hasattr(sys, "_fitted_model") else sys
+
+
 def as_residual(sys: System) -> Residual:
     """Return `sys` as a `Residual`, taking every input of a bare system for unit noise."""
+    sys = model_of(sys)
     if refusal := getattr(sys, "_not_a_residual", None):
         raise TypeError(refusal)
     return sys if isinstance(sys, Residual) else Residual(sys)

@@ -1,4 +1,4 @@
-"""Statistics of a log, and the ranges in which a Gaussian model would put them.
+"""Statistics of a log, and the ranges in which a model would put them.
 
 Every range allows for the correlation between samples. No pair of samples is formed across a gap
 as if they were neighbours: `grid` has NaN wherever the log has no value.
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import fft, special, stats
+from scipy import fft, optimize, special, stats
 
 # The chance that one test rejects a model that is right.
 SIGNIFICANCE = 1e-3
@@ -28,6 +28,22 @@ class Test(NamedTuple):
     upper: float
 
 
+class Steady(NamedTuple):
+    """A model's output: Gaussian at each of several noise levels, which hold for `dwell` samples.
+
+    `std` and `correlation` (by lag) are over all levels. Each level has an entry in `shares`,
+    `stds` and `lag_ones`. A Gaussian model has one level and no `dwell`.
+    """
+
+    bias: float
+    std: float
+    correlation: np.ndarray
+    shares: np.ndarray
+    stds: np.ndarray
+    lag_ones: np.ndarray
+    dwell: int | None
+
+
 class Sample:
     """A log on its grid, standardised by its own mean and deviation."""
 
@@ -42,6 +58,7 @@ class Sample:
 
     def independent(self, correlation: np.ndarray) -> float:
         """Count the independent samples that are worth as much, given the correlation by lag."""
+        correlation = correlation[: len(self.pairs)]
         total = self.count + 2 * self.pairs[1 : len(correlation)] @ correlation[1:]
         return self.count**2 / max(float(total), 1e-9)
 
@@ -53,18 +70,55 @@ def _lagged_sums(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return fft.irfft(spectrum, size)[: len(first)]
 
 
-def mean_test(sample: Sample, bias: float, std: float, correlation: np.ndarray) -> Test:
-    """Compare the log's mean with the bias. The range is exact."""
-    margin = _Z * std / np.sqrt(sample.independent(correlation))
-    return Test(sample.mean, bias, bias - margin, bias + margin)
+def mean_test(sample: Sample, model: Steady, significance: float = SIGNIFICANCE) -> Test:
+    """Compare the log's mean with the bias. For a Gaussian model the range is exact."""
+    error = model.std / np.sqrt(sample.independent(model.correlation))
+    margin = stats.norm.isf(significance / 2) * error
+    return Test(sample.mean, model.bias, model.bias - margin, model.bias + margin)
 
 
-def deviation_test(sample: Sample, std: float, correlation: np.ndarray) -> Test:
-    """Compare deviations, taking the log's variance for a scaled chi-square (Satterthwaite)."""
-    kept = max(1 - 1 / sample.independent(correlation), 1e-9)  # The rest went into the mean.
-    freedom = sample.independent(correlation**2)
-    ends = stats.chi2.ppf([SIGNIFICANCE / 2, 1 - SIGNIFICANCE / 2], freedom) / freedom
-    return Test(sample.std, std, *(std * np.sqrt(kept * ends)))
+def deviation_test(sample: Sample, model: Steady, significance: float = SIGNIFICANCE) -> Test:
+    """Compare deviations, taking the log's variance for a scaled chi-square (Satterthwaite).
+
+    If the level varies, it is taken for log-normal, with the moments that so long a log can show.
+    """
+    kept = max(1 - 1 / sample.independent(model.correlation), 1e-9)  # The rest is in the mean.
+    freedom = sample.independent(model.correlation**2)
+    chances = [significance / 2, 1 - significance / 2]
+    if model.dwell is None:
+        variances = model.std**2 * stats.chi2.ppf(chances, freedom) / freedom
+    else:
+        stretches = max(sample.count / model.dwell, 1)
+        reached = np.cumsum(model.shares[::-1])[::-1] > significance / 10 / stretches
+        shares, squares = model.shares[reached], model.stds[reached] ** 2
+        mean = shares @ squares
+        ratio = shares @ (squares / mean) ** 2
+        spread = np.sqrt(np.log1p((ratio - 1) / stretches + 2 * ratio / freedom))
+        variances = mean * np.exp(spread * stats.norm.ppf(chances) - spread**2 / 2)
+    return Test(sample.std, model.std, *np.sqrt(kept * variances))
+
+
+def excursion_test(sample: Sample, model: Steady) -> Test:
+    """Compare the largest excursion with a union bound over the stretches of a varying level."""
+    length = min(model.dwell or 1, sample.count)
+    stretches = sample.count / length
+    usual, farthest = (
+        level_exceeded(model.shares, model.stds, chance / stretches, length) / sample.std
+        for chance in (np.log(2), SIGNIFICANCE)
+    )
+    return Test(abs(sample.scores).max(), usual, 0, farthest)
+
+
+def level_exceeded(shares: np.ndarray, stds: np.ndarray, chance: float, samples: int = 1) -> float:
+    """Return the size that one of `samples` of a centred Gaussian mixture exceeds by `chance`."""
+    noisy = stds > 0
+
+    def excess(log_level: float) -> float:
+        each = 2 * samples * special.ndtr(-np.exp(log_level) / stds[noisy])
+        return float(shares[noisy] @ np.minimum(each, 1) - chance)
+
+    low, high = np.log(stds[noisy].min() / 1e6), np.log(40 * stds.max())
+    return float(np.exp(optimize.brentq(excess, low, high))) if excess(low) > 0 else 0.0
 
 
 def shape_tests(sample: Sample) -> dict[str, Test]:
@@ -88,8 +142,11 @@ def shape_tests(sample: Sample) -> dict[str, Test]:
     }
 
 
-def autocorrelation_tests(sample: Sample, correlation: np.ndarray) -> pd.DataFrame:
+def autocorrelation_tests(
+    sample: Sample, model: Steady, significance: float = SIGNIFICANCE
+) -> pd.DataFrame:
     """Compare autocorrelations lag by lag, with Bartlett's variance on Fisher's scale."""
+    correlation = model.correlation[: len(sample.grid)]
     memory = np.flatnonzero(abs(correlation) > 0.1)[-1]
     farthest = min(max(2 * memory, _NEAR_LAGS), len(correlation) // 4)
     far = np.linspace(1, farthest, _FAR_LAGS).astype(int)
@@ -108,25 +165,26 @@ def autocorrelation_tests(sample: Sample, correlation: np.ndarray) -> pd.DataFra
         for k in lags
     )
     error = np.sqrt(np.array([term @ term for term in terms]) / sample.pairs[lags])
+    if model.dwell is not None:  # The noisy stretches outweigh the rest, as the kurtosis measures.
+        error *= np.sqrt(max(np.sum(sample.scores**4) / sample.count / 3, 1))
     # Removing the log's own mean takes a share of every covariance with it.
     share = min(1 / sample.independent(correlation), 0.5)
     inside = 1 - 1e-12
     centres = np.arctanh(np.clip([predicted, (predicted - share) / (1 - share)], -inside, inside))
-    z = stats.norm.isf(SIGNIFICANCE / (2 * max(len(lags), 1)))
+    z = stats.norm.isf(significance / (2 * max(len(lags), 1)))
     margin = z * error / np.maximum(1 - predicted**2, 1e-12)
     lower, upper = np.tanh(centres[1] - margin), np.tanh(centres[0] + margin)
     columns = dict(zip(Test._fields, (observed, predicted, lower, upper), strict=True))
     return pd.DataFrame(columns, index=pd.Index(lags, name="lag"))
 
 
-def level_counts(
-    sample: Sample, bias: float, std: float, lag_one: float, levels: np.ndarray | None = None
-) -> pd.DataFrame:
+def level_counts(sample: Sample, model: Steady, levels: np.ndarray | None = None) -> pd.DataFrame:
     """Count samples beyond each level, and crossings of it away from the bias.
 
     A step crosses ``u`` deviations outward with probability ``2 T(u, sqrt((1 - r) / (1 + r)))``,
     where ``T`` is Owen's function and ``r`` the correlation of neighbours.
     """
+    bias, std = model.bias, model.std
     if levels is None:
         low, high = np.nanmin(sample.grid), np.nanmax(sample.grid)
         levels = np.linspace(min(low, bias - 4 * std), max(high, bias + 4 * std), _LEVELS)
@@ -141,12 +199,14 @@ def level_counts(
     upward = count(before[rising], after[rising], levels)
     downward = count(-before[falling], -after[falling], -levels)
     above = sample.count - np.searchsorted(values, levels, "right")
-    distance = abs(levels - bias) / std
-    slope = np.sqrt(max(1 - lag_one, 0) / max(1 + lag_one, 1e-300))
+    noisy = model.stds > 0
+    distance, lag_ones = abs(levels - bias)[:, None] / model.stds[noisy], model.lag_ones[noisy]
+    slope = np.sqrt(np.maximum(1 - lag_ones, 0) / np.maximum(1 + lag_ones, 1e-300))
+    crossing = 2 * special.owens_t(distance, slope) @ model.shares[noisy]
     columns = {
         "observed_crossings": np.where(levels >= bias, upward, downward),
-        "predicted_crossings": sample.pairs[1] * 2 * special.owens_t(distance, slope),
+        "predicted_crossings": sample.pairs[1] * crossing,
         "observed_beyond": np.where(levels >= bias, above, np.searchsorted(values, levels)),
-        "predicted_beyond": sample.count * stats.norm.sf(distance),
+        "predicted_beyond": sample.count * special.ndtr(-distance) @ model.shares[noisy],
     }
     return pd.DataFrame(columns, index=pd.Index(levels, name="level"))

@@ -1,10 +1,16 @@
+import re
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
 import control as ct
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import signal, stats
 
 import ltifdi as fdi
-from ltifdi.residuals.fitting.fit import _maximise_likelihood
+from ltifdi.residuals.fitting import fit as fitting
+from ltifdi.residuals.fitting.likelihood import maximise_likelihood, regression_start
 
 
 def simulate(ar, ma, count, seed=0):
@@ -108,6 +114,17 @@ def test_model_at_another_sample_time_is_refused():
         (np.arange(40), {"order": 2}, "pair"),
         (np.arange(40), {"criterion": "r2"}, "criterion"),
         ("flight.csv", {}, "read_log"),
+        (["one.csv", "two.csv"], {}, "read_log"),
+        ([], {}, "empty"),
+        (np.arange(40), {"tails": "heavy"}, "tails must be"),
+        (np.arange(40), {"law": "gamma"}, "needs tails='varying'"),
+        (np.arange(40), {"tails": "varying", "law": "t"}, "law must be"),
+        (simulate([], [], 200), {"tails": "varying"}, "too short.*at least 300"),
+        (
+            simulate([], [], 900) * np.repeat([1, 4], 450),
+            {"tails": "varying"},
+            "too short.*stretches",
+        ),
     ],
 )
 def test_what_cannot_be_fitted_is_refused(values, options, message):
@@ -117,26 +134,117 @@ def test_what_cannot_be_fitted_is_refused(values, options, message):
 
 def test_aeroplane_airspeed_residual_is_flagged_as_not_gaussian(shared_data):
     log = fdi.read_log(shared_data / "flight/arduplane_airdata_5hz.csv", "airspeed_residual_mps")
-    with pytest.warns(UserWarning, match="not Gaussian"):
-        check = fdi.fit_residual(log, max_order=1).check
+    with pytest.warns(UserWarning, match="not Gaussian.*tails='varying'"):
+        check = fdi.fit_residual(log).check
     assert not check.gaussian
     assert check.kurtosis == pytest.approx(13.05, abs=0.01)
 
 
 def test_airborne_barometer_residual_is_fitted_with_bias_and_negative_correlation(shared_data):
     log = fdi.read_log(shared_data / "flight/copter_dual_baro_10hz.csv", where={"airborne": 1})
-    fit = fdi.fit_residual(log, max_order=3)
+    fit = fdi.fit_residual(log)
+    assert fit.order == (3, 3)
     variance, neighbours = fit.residual.autocovariance(1)
     assert (fit.residual.bias, fit.residual.std) == pytest.approx((21.117, 1.93), abs=0.02)
     assert neighbours / variance == pytest.approx(-0.34, abs=0.02)
     assert fit.check.consistent
 
 
-def test_statsmodels_gives_the_exact_likelihood_across_gaps():
-    values = simulate([0.8], [], 300)
+@pytest.mark.parametrize(("ar", "ma"), [([0.8], []), ([], [0.5, 0.3]), ([1.3, -0.9, 0.2], [0.5])])
+def test_likelihood_across_gaps_is_that_of_the_joint_normal_law(ar, ma):
+    values = simulate(ar, ma, 300)
     values[100:130] = values[150::17] = np.nan
-    fit, seen = _maximise_likelihood(values, (1, 0), None), np.flatnonzero(~np.isnan(values))
-    (pole,) = fit.ar
-    covariance = fit.noise_variance * pole ** abs(seen[:, None] - seen) / (1 - pole**2)
-    exact = stats.multivariate_normal(cov=covariance).logpdf(values[seen])
-    assert fit.log_likelihood == pytest.approx(exact, rel=1e-9)
+    fit = maximise_likelihood(values, regression_start(values, (len(ar), len(ma))), 1e-6)
+    seen = np.flatnonzero(~np.isnan(values))
+    model = fdi.arma(fit.model.ar, fit.model.ma, noise_std=fit.noise_variance**0.5)
+    exact = stats.multivariate_normal(cov=model.covariance(300)[np.ix_(seen, seen)])
+    assert fit.log_likelihood == pytest.approx(exact.logpdf(values[seen]), rel=1e-9)
+
+
+def test_coefficients_are_those_of_statsmodels():
+    arima = pytest.importorskip("statsmodels.tsa.arima.model")
+    values = simulate([0.9, -0.3], [0.4], 600)
+    peer = arima.ARIMA(values - values.mean(), order=(2, 0, 1), trend="n").fit().params
+    fit = fdi.fit_residual(values, dt=1, order=(2, 1))
+    assert [*fit.ar, *fit.ma, fit.noise_std**2] == pytest.approx(peer, abs=2e-4)
+
+
+def test_order_that_fails_does_not_end_the_search(monkeypatch):
+    def failing_with_one_coefficient(scores, start, tolerance):
+        return None if len(start.vector) == 1 else maximise_likelihood(scores, start, tolerance)
+
+    monkeypatch.setattr(fitting, "maximise_likelihood", failing_with_one_coefficient)
+    assert fdi.fit_residual(simulate([1.3, -0.9], [], 1000), dt=1).order == (2, 0)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("file", ["arduplane_airdata_5hz.csv", "copter_dual_baro_10hz.csv"])
+def test_every_real_signal_is_fitted_with_default_options(shared_data, file):
+    path = shared_data / "flight" / file
+    for column in pd.read_csv(path, nrows=0).columns[1:].drop("airborne", errors="ignore"):
+        fit = fdi.fit_residual(log := fdi.read_log(path, column))
+        # A fitted model must foretell a sample at least as well as the sample before it does.
+        assert fit.noise_std < 1.01 * min(np.std(np.diff(log.values)), np.std(log.values))
+
+
+def test_check_table_tells_pressures_apart_on_a_large_offset(shared_data):
+    log = fdi.read_log(shared_data / "failing/baro_large_offset.csv")
+    text = repr(fdi.check_fit(fdi.ar1(0.0, dt=0.1, bias=101326), log))
+    printed = re.search(r"mean +log (\S+), model (\S+), allowed \[(\S+), (\S+)\]", text).groups()
+    margin = 3.29 / len(log.values) ** 0.5
+    exact = log.values.mean(), 101326, 101326 - margin, 101326 + margin
+    assert list(map(float, printed)) == pytest.approx(exact, abs=0.01)
+    assert "e+05" not in text + repr(fdi.fit_residual(log))
+
+
+def test_fits_in_threads_give_the_serial_digits_and_leave_the_warning_filters_alone():
+    logs = [simulate([0.7], [0.3], 500, seed) for seed in range(4)]
+    serial, filters = [fdi.fit_residual(log, dt=1).ar for log in logs], list(warnings.filters)
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(lambda log: fdi.fit_residual(log, dt=1).ar, logs)) == serial
+    assert warnings.filters == filters
+
+
+def test_options_of_a_search_that_is_skipped_are_reported():
+    with pytest.warns(UserWarning, match="not used, since order is given"):
+        fdi.fit_residual(simulate([], [], 200), dt=1, order=(0, 0), criterion="aic")
+
+
+def test_several_logs_are_pooled_and_not_joined_end_to_start():
+    # Each log is one smooth stretch, and the jumps between them would lower the pole by 0.015.
+    logs = [simulate([0.98], [], 60, seed) for seed in range(60)]
+    fit = fdi.fit_residual(logs, dt=1, order=(1, 0))
+    assert fit.ar[0] == pytest.approx(0.98, abs=0.006)
+    assert fit.logs_agree
+    assert len(fit.check.logs) == 60
+
+
+@pytest.mark.parametrize(
+    ("odd", "test"),
+    [
+        (simulate([], [], 1000, 9) + 0.3, "mean"),
+        (1.25 * simulate([], [], 1000, 9), "deviation"),
+        (0.95 * simulate([0.3], [], 1000, 9), "correlation"),
+    ],
+)
+def test_log_that_disagrees_is_named(odd, test):
+    logs = [*(simulate([], [], 1000, seed) for seed in range(5)), odd]
+    with pytest.warns(UserWarning, match=f"do not agree with one model.*in log 5, its {test}"):
+        fit = fdi.fit_residual(logs, dt=1)
+    assert not fit.logs_agree
+    assert "DISAGREE" in repr(fit)
+
+
+def test_logs_with_different_sample_times_are_refused():
+    logs = [fdi.Log(simulate([], [], 99), dt=dt) for dt in (0.1, 0.2)]
+    with pytest.raises(ValueError, match=r"0\.1 s in log 0 and 0\.2 s in log 1"):
+        fdi.fit_residual(logs)
+
+
+def test_fit_goes_where_a_residual_does_and_warns_if_its_log_contradicts_it():
+    fit = fdi.fit_residual(simulate([], [], 500), dt=1)
+    assert fdi.run_length(fit, 3.0).mean == fdi.run_length(fit.residual, 3.0).mean
+    with pytest.warns(UserWarning, match="not Gaussian"):
+        fit = fdi.fit_residual(simulate([], [], 500) ** 3, dt=1)
+    with pytest.warns(UserWarning, match="contradicted by its own log"):
+        fdi.run_length(fit, 30.0)
