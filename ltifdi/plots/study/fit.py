@@ -2,13 +2,13 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from control import ControlPlot
 from matplotlib.axes import Axes
 
 from ...residuals.fitting import FitCheck, FitResult
 from .._axes import finish, literal, panels
+from ._logs import draw_logs, legends_beside
 
 
 def fit_plot(
@@ -45,7 +45,7 @@ def fit_plot(
     """
     if isinstance(check, FitResult):
         check = check.check
-    axes = panels(ax, 4, sharex=False, figsize=(7, 9))
+    axes = panels(ax, 4, sharex=False, figsize=(9, 9))
     label, name = literal(label or "model"), literal(check.log.name)
     _history(axes[0], check, name, label)
     _autocorrelation(axes[1], check, label)
@@ -57,6 +57,8 @@ def fit_plot(
     ):
         _counts(panel, check.crossings, kind, label)
         panel.set(xlabel=f"Level of {name}", ylabel=counted)
+        panel.ticklabel_format(axis="x", useOffset=False)
+    legends_beside(axes)
     verdict = "consistent with the log" if check.consistent else "not supported by the log"
     if not check.gaussian:
         verdict += f", which is not Gaussian (kurtosis {check.kurtosis:.3g})"
@@ -64,17 +66,11 @@ def fit_plot(
 
 
 def _history(axes: Axes, check: FitCheck, name: str, label: str) -> None:
-    log = check.log
-    # A NaN in each gap keeps the line from bridging it.
-    after_gaps = np.searchsorted(log.time, [end for _, end in log.gaps])
-    time, values = (np.insert(series, after_gaps, np.nan) for series in (log.time, log.values))
-    axes.plot(time, values, linewidth=0.6, label="log")
+    draw_logs(axes, [(log.time, log.values, log.dt) for log in check.logs or [check.log]], ["log"])
     bias, std = check.tests.loc[["mean", "deviation"], "predicted"]
     band = f"{label} \N{PLUS-MINUS SIGN} 3 deviations"
     axes.axhspan(bias - 3 * std, bias + 3 * std, color="C1", alpha=0.2, label=band)
-    axes.set(xlabel="Time [s]", ylabel=name)
-    axes.legend(fontsize="small", loc="upper right", ncols=2)
-    axes.margins(y=0.2)
+    axes.set(ylabel=name)
 
 
 def _autocorrelation(axes: Axes, check: FitCheck, label: str) -> None:

@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 from ... import reliability
 from ...airdata import Trim, analytical_monitor, physical_monitor
 from ...detection import FalseAlarm, Fault, Monitor, false_alarm
+from ...detection.replays import check_fit
 from ...faulttree import FaultTree
 from ...reliability.comparison import Architecture
 from ...residuals import Residual, arma
-from ...residuals.fitting import FitCheck, check_fit
+from ...residuals.fitting import FitCheck
 from ...rules import Rule, Threshold
 from ..spec import Study, StudyError
 from ..spec.keys import Key
