@@ -1,6 +1,8 @@
 """The innovation of a steady Kalman filter, as a residual."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import control as ct
 import numpy as np
@@ -11,9 +13,34 @@ from ..numerics.arrays import Floats
 from ..numerics.linear import Linear
 from ..residuals import validation
 from ..residuals.model import Residual
-from ..residuals.sampling import sample_held, sample_noise
 from ..residuals.validation import Signal
+from .loop import Filter
+from .plant import Labels, Model, Plant, named, require_like, with_output_inputs
 from .riccati import predictor_gain
+from .subspaces import from_inputs
+
+
+class KalmanResidual(Residual):
+    """The `Residual` that `kalman_residual` returns, which also knows its filter."""
+
+    _filter: Filter
+    _design: Model
+    _inputs: Labels
+
+    @property
+    def filter(self) -> ct.StateSpace:
+        """The predictor, from the outputs and then the actuators' commands to the innovations."""
+        return self._filter.state_space()
+
+    def on(self, plant: Any, *, controller: Any = None) -> Residual:
+        """Return the innovation of this filter on another plant, as `ResidualGenerator.on` does."""
+        if isinstance(plant, Plant):
+            return self._filter.on(plant._model, plant.dt, controller)
+        design = self._design
+        require_like(plant, self._inputs, design.outputs, continuous=design.dt == 0)
+        dt = validation.sample_time(plant, self.dt, static=not len(design.system.A))
+        disturbances = tuple(label for label in self._inputs if label not in design.known)
+        return self._filter.on(_model(plant, disturbances, design.noise_cov, dt), dt, controller)
 
 
 def kalman_residual(
@@ -23,7 +50,7 @@ def kalman_residual(
     sensor_cov: ArrayLike,
     disturbances: Signal | Iterable[Signal] = (),
     dt: float | None = None,
-) -> Residual:
+) -> KalmanResidual:
     """Build the innovation of a plant's steady Kalman predictor, with its fault inputs.
 
     The residual is the dynamics of the prediction error. It is stable even if the plant is not,
@@ -50,7 +77,10 @@ def kalman_residual(
     -------
     Residual
         With one output ``innovation_<output>`` for each sensor, and the fault inputs
-        ``actuator_<input>`` and ``sensor_<output>``.
+        ``actuator_<input>`` and ``sensor_<output>``. Its noise inputs are
+        ``process_noise_<input>`` and ``noise_<output>``. For a continuous plant they are the means
+        over a sample, and ``process_noise[i]`` is what varies within it. It also has `filter` and
+        `on`, as a `ResidualGenerator` does.
 
     Examples
     --------
@@ -61,51 +91,63 @@ def kalman_residual(
     >>> residual.faults, round(residual.variance, 6)
     (('actuator_torque', 'sensor_angle'), 4.0)
     """
-    system = validation.matrices(plant)
+    static = not len(validation.matrices(plant).A)
     inputs, outputs = validation.signal_labels(plant)
-    states = validation.state_labels(plant) if isinstance(plant, ct.StateSpace) else None
-    if states is None and not plant.issiso():
-        # Realised entry by entry, a shared unstable pole would be several modes to estimate.
-        system = validation.matrices(ct.ss(plant).minreal())
-    named = validation.signal_indices("disturbances", disturbances, inputs)
-    noisy = named or list(range(len(inputs)))
-    actuators = [index for index in range(len(inputs)) if index not in named]
-    dt = validation.sample_time(plant, dt, static=not len(system.A))
-    process = validation.covariance_factor("process_cov", process_cov, len(noisy), "noisy input")
+    unknown = named("disturbances", disturbances, inputs)
+    dt = validation.sample_time(plant, dt, static=static)
+    noisy = len(unknown or inputs)
+    process = validation.covariance_factor("process_cov", process_cov, noisy, "noisy input")
     sensors = validation.covariance_factor("sensor_cov", sensor_cov, len(outputs), "output")
     if sensors.shape[1] < len(outputs):
         raise ValueError("sensor_cov is singular. The filter needs some noise on every sensor.")
-
-    noise, driven = _from_inputs(system, noisy), _from_inputs(system, actuators)
-    noise_labels = [f"process_noise_{inputs[index]}" for index in noisy]
-    if dt is not None and plant.isctime(strict=True):
-        # White noise within a sample reaches more directions than the plant has noisy inputs.
-        noise, driven = sample_noise(_scaled(noise, process), dt), sample_held(driven, dt)
-        process, sensors = np.eye(noise.D.shape[1]), sensors / np.sqrt(dt)
-        noise_labels = [f"process_noise[{index}]" for index in range(len(process))]
-
-    gain = predictor_gain(_scaled(noise, process), sensors)
-    direct, silent = np.eye(len(outputs)), np.zeros_like(gain)
-    D = np.hstack([noise.D, direct, driven.D, direct])
-    faults = [f"actuator_{inputs[i]}" for i in actuators] + [f"sensor_{y}" for y in outputs]
-    error_dynamics = ct.ss(
-        noise.A - gain @ noise.C,
-        np.hstack([noise.B, silent, driven.B, silent]) - gain @ D,
-        noise.C,
-        D,
-        dt=True if dt is None else dt,
-        inputs=noise_labels + [f"noise_{y}" for y in outputs] + faults,
-        outputs=[f"innovation_{y}" for y in outputs],
-        states=states,
-        remove_useless_states=False,
+    model = design = _model(
+        plant, unknown, block_diag(process @ process.T, sensors @ sensors.T), dt
     )
-    factor = block_diag(process, sensors)
-    return Residual(error_dynamics, faults=faults, noise_cov=factor @ factor.T)
+    if dt is not None and model.dt == 0:
+        # Programs may name any of the inputs process_noise[i], one for each state and output.
+        model = model.sampled(dt, stem="process_noise", least=len(model.system.A) + len(outputs))
+        process, sensors = process / np.sqrt(dt), sensors / np.sqrt(dt)
+
+    A, B, C, D = model.system
+    within = len(model.noise) - len(design.noise)
+    factor = block_diag(process, np.zeros((len(outputs), 0)), np.eye(within))
+    factor = np.pad(factor, ((0, len(model.inputs) - len(factor)), (0, 0)))
+    gain = predictor_gain(Linear(A, B @ factor, C, D @ factor), sensors)
+    errors = Linear(A - gain @ C, B - gain @ D, C, D)
+
+    # The error does not depend on the commands, which the filter applies to its own state.
+    names = tuple(f"innovation_{label}" for label in outputs)
+    signals = from_inputs(errors, slice(len(model.noise) + len(model.faults)))
+    states = validation.state_labels(plant) if isinstance(plant, ct.StateSpace) else None
+    innovation = replace(model, system=signals, outputs=names, known=())
+    residual = KalmanResidual(**innovation.residual_arguments(dt, states=states))
+    _, commanded, _, direct = from_inputs(errors, slice(signals.D.shape[1], None))
+    predictor = Linear(
+        errors.A, np.hstack([gain, commanded]), -C, np.hstack([np.eye(len(outputs)), -direct])
+    )
+    residual._filter = Filter(predictor, model.dt, model.outputs, model.known, names)
+    residual._design, residual._inputs = design, tuple(inputs)
+    return residual
 
 
-def _from_inputs(system: Linear, inputs: list[int]) -> Linear:
-    return system._replace(B=system.B[:, inputs], D=system.D[:, inputs])
-
-
-def _scaled(system: Linear, factor: Floats) -> Linear:
-    return system._replace(B=system.B @ factor, D=system.D @ factor)
+def _model(plant: Any, disturbances: Labels, noise_cov: Floats, dt: float | None) -> Model:
+    """Give a plant its noises, and a fault on each actuator and sensor."""
+    system = validation.matrices(plant)
+    if isinstance(plant, ct.TransferFunction) and not plant.issiso():
+        # Realised entry by entry, a shared unstable pole would be several modes to estimate.
+        system = validation.matrices(ct.ss(plant).minreal())
+    inputs, outputs = validation.signal_labels(plant)
+    noisy = disturbances or inputs
+    actuators = tuple(label for label in inputs if label not in disturbances)
+    driven, commanded = ([inputs.index(u) for u in labels] for labels in (noisy, actuators))
+    sensors = list(range(len(inputs), len(inputs) + len(outputs)))
+    return Model(
+        from_inputs(with_output_inputs(system), driven + sensors + commanded + sensors + commanded),
+        0 if plant.isctime(strict=True) else dt or True,
+        tuple(outputs),
+        noise=(*(f"process_noise_{u}" for u in noisy), *(f"noise_{y}" for y in outputs)),
+        faults=(*(f"actuator_{u}" for u in actuators), *(f"sensor_{y}" for y in outputs)),
+        known=actuators,
+        unknown=(),
+        noise_cov=noise_cov,
+    )

@@ -1,7 +1,12 @@
-"""The gain of a steady Kalman predictor."""
+"""The steady Kalman filter, and the innovations that it leaves."""
 
 import numpy as np
-from scipy.linalg import null_space, solve_discrete_are
+from scipy.linalg import (
+    expm,
+    null_space,
+    solve_discrete_are,
+    solve_triangular,
+)
 
 from ..numerics.arrays import Floats
 from ..numerics.gaussian.realisation import (
@@ -10,9 +15,72 @@ from ..numerics.gaussian.realisation import (
     state_covariance,
     state_units,
 )
-from ..numerics.linear import Linear
+from ..numerics.linear import Linear, triangular
+from .subspaces import ROUND_OFF, Balanced
 
 MAX_REFINEMENTS = 50
+
+
+def innovations(balanced: Balanced, factor: Floats) -> Linear:
+    """Return the map from a balanced system's inputs to the white, unit innovations of its outputs.
+
+    The inputs carry the noise ``factor @ n``, with ``n`` white and of unit covariance.
+    """
+    A, B, C, D = balanced.system
+    round_off = 1e-14 * np.linalg.norm(np.vstack([B, D]) @ factor)
+    direct, terms = D @ factor, np.linalg.norm(np.abs(D) @ np.abs(factor), axis=1, keepdims=True)
+    if not terms.all() or np.linalg.matrix_rank(direct / terms, ROUND_OFF) < len(D):
+        raise ValueError(
+            "The noise-optimal residual needs noise on every sensor that it uses: an exact one "
+            "would get an infinite gain. Give the Plant a positive definite sensor_cov, or pass "
+            "poles."
+        )
+    C, D = (solve_triangular(triangular(direct), matrix, lower=True) for matrix in (C, D))
+    if not len(A):
+        return Linear(A, B, C, D)
+    # Feed back the part of the states' noise that the outputs show. The rest is independent.
+    driving, shown = B @ factor, D @ factor
+    A, B = A - driving @ shown.T @ C, B - driving @ shown.T @ D
+    left, sizes, _ = np.linalg.svd(driving @ null_space(shown), full_matrices=False)
+    rest = (left * sizes)[:, sizes > round_off]
+
+    level = np.linalg.norm(C) or 1.0  # So that the size of the noise as a whole cannot matter.
+    moved, pushed, seen, _ = balanced.restored(Linear(A, rest * level, C / level, D))
+    basis = _uncertain_states(
+        moved if balanced.discrete else expm(A / max(np.linalg.norm(A), 1)), rest
+    )
+    uncertain = Linear(
+        basis.T @ moved @ basis,
+        np.pad(basis.T @ pushed, ((0, 0), (0, len(C)))),
+        seen @ basis,
+        np.eye(len(C), rest.shape[1] + len(C), rest.shape[1]),
+    )
+    gain, root = (_kalman if balanced.discrete else _kalman_bucy)(uncertain)
+    gain = basis @ gain / (level * balanced.rate)
+    return Linear(A - gain @ C, B - gain @ D, *(np.linalg.solve(root, part) for part in (C, D)))
+
+
+def _kalman(system: Linear) -> tuple[Floats, Floats]:
+    """Return the gain, and a factor of the covariance of the innovations."""
+    A, B, C, D = system
+    gain = _stabilising_gain(system)
+    error = state_covariance(A - gain @ C, B - gain @ D)
+    return gain, np.linalg.cholesky(C @ error @ C.T + D @ D.T)
+
+
+def _kalman_bucy(system: Linear) -> tuple[Floats, Floats]:
+    """Do so in continuous time, by the discrete problem that has the same error covariance."""
+    A, B, C, D = system
+    shift = 2 * np.linalg.norm(A) or np.linalg.norm(B) or 1.0
+    inverse, root = np.linalg.inv(shift * np.eye(len(A)) - A), np.sqrt(2 * shift)
+    A, B, C, D = twin = Linear(
+        2 * shift * inverse - np.eye(len(A)),
+        root * inverse @ B,
+        root * C @ inverse,
+        D + C @ inverse @ B,
+    )
+    gain = _stabilising_gain(twin)
+    return state_covariance(A - gain @ C, B - gain @ D) @ system.C.T, np.eye(len(C))
 
 
 def predictor_gain(noise: Linear, sensors: Floats) -> Floats:
@@ -90,5 +158,5 @@ def _why_no_filter(A: Floats, C: Floats) -> str:
     return (
         "The filter would have a pole too close to the stability boundary for double precision: "
         "a mode that does not decay is almost hidden from the sensors or from the process noise. "
-        "Raise process_cov, or reduce the plant."
+        "Raise the process noise, or reduce the plant."
     )

@@ -1,0 +1,149 @@
+"""A residual generator's filter, run beside a plant in open or closed loop."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ..numerics.linear import Linear
+from ..residuals import validation
+from ..residuals.model import Residual
+from .plant import Labels, Model, require_distinct, require_same, state_space
+from .subspaces import TOLERANCE, Balanced, Ranks, from_inputs
+
+# Round-off moves a double pole on the stability boundary by about a tenth of this.
+_BOUNDARY = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """A system from a plant's `outputs` and `known` inputs to the residuals `names`."""
+
+    system: Linear
+    dt: float
+    outputs: Labels
+    known: Labels
+    names: Labels
+
+    def state_space(self) -> ct.StateSpace:
+        require_distinct(self.outputs + self.known, "outputs and known inputs")
+        return state_space(self.system, self.dt, self.outputs + self.known, self.names)
+
+    def on(self, model: Model, dt: float | None, controller: Any) -> Residual:
+        """Return the residual on a plant whose monitor has the sample time `dt`."""
+        require_same("outputs", sorted(model.outputs), sorted(self.outputs))
+        require_same("known inputs", sorted(model.known), sorted(self.known))
+        dt = self._sample_time(model, dt)
+        measured = self._measured(model)
+        feedback = None if controller is None else self._feedback(controller, measured)
+        # An analogue controller acts within the samples, so its loop is closed before sampling.
+        if feedback and feedback[1] == 0 == measured.dt:
+            measured, feedback = _closed(measured, feedback[0]), None
+        if measured.dt == 0 and self.dt:
+            measured = measured.sampled(self.dt)
+        if feedback:
+            _require_time_base("controller", feedback[1], self.dt)
+            measured = _closed(measured, self._feedback(controller, measured)[0])
+        joint = replace(measured, system=measured.system.then(self.system), outputs=self.names)
+        return Residual(**_without_what_cancels(joint).residual_arguments(dt))
+
+    def _sample_time(self, model: Model, dt: float | None) -> float | None:
+        if model.dt or self.dt is True:
+            _require_time_base("plant", model.dt, self.dt)
+        elif dt and self.dt:
+            _require_time_base("plant", dt, self.dt)
+        return dt if self.dt is True else self.dt or dt
+
+    def _measured(self, model: Model) -> Model:
+        """Return the plant with the filter's inputs as its outputs."""
+        A, B, C, D = model.system
+        rows = [model.outputs.index(label) for label in self.outputs]
+        commands = np.eye(len(model.inputs))[model.columns(self.known)]
+        C, D = np.pad(C[rows], ((0, len(commands)), (0, 0))), np.vstack([D[rows], commands])
+        return replace(model, system=Linear(A, B, C, D), outputs=self.outputs + self.known)
+
+    def _feedback(self, controller: Any, measured: Model) -> tuple[Linear, float | None]:
+        """Return the controller from all the outputs of `measured` to all its inputs, and its dt."""
+        if not isinstance(controller, ct.InputOutputSystem):
+            gain = np.atleast_2d(validation.real_array("controller", controller))
+            controller = ct.ss([], [], [], gain, dt=None)
+        A, B, C, D = system = validation.matrices(controller)
+        if isinstance(controller, ct.TransferFunction):
+            A, B, C, D = Balanced.of(system, bool(controller.dt)).minimal(Ranks()).physical()
+        if controller.dt is None and len(A):
+            raise ValueError("The controller has dt=None. Build it with dt=0 or its sample time.")
+        reads, drives = validation.signal_labels(controller)
+        if not (set(reads) <= set(self.outputs) and set(drives) <= set(self.known)):
+            if D.shape != (len(self.known), len(self.outputs)):
+                raise ValueError(
+                    f"The controller maps {reads} to {drives}. It must read the outputs "
+                    f"{list(self.outputs)} and drive the known inputs {list(self.known)}: all of "
+                    "them in that order, or some of them by their labels."
+                )
+            reads = reads if set(reads) == set(self.outputs) else list(self.outputs)
+            drives = drives if set(drives) == set(self.known) else list(self.known)
+        read = np.eye(len(measured.outputs))[[self.outputs.index(label) for label in reads]]
+        drive = np.eye(len(measured.inputs))[:, measured.columns(drives)]
+        return Linear(A, B @ read, drive @ C, drive @ D @ read), controller.dt if len(A) else None
+
+
+def _require_time_base(what: str, dt: float | None, own: float) -> None:
+    """Refuse a time base that is not the filter's. None suits any, and True any discrete one."""
+    if dt is None or (dt and own and (dt is True or own is True or abs(dt - own) <= 1e-9 * own)):
+        return
+    if dt or own:
+        theirs, ours = (
+            "discrete" if step is True else f"sampled every {step:g} s" if step else "continuous"
+            for step in (dt, own)
+        )
+        raise ValueError(f"The {what} is {theirs}, but the filter is {ours}. They must agree.")
+
+
+def _closed(measured: Model, controller: Linear) -> Model:
+    """Close the loop with negative feedback, and refuse it if it is unstable."""
+    parts = (ct.ss(*part, dt=measured.dt) for part in (measured.system, controller))
+    try:
+        loop = ct.feedback(*parts)
+    except ValueError:
+        raise ValueError(
+            "The loop is not well posed: the feedthroughs of the plant and the controller cancel."
+        ) from None
+    if (pole := _worst_pole(loop.A, measured.dt, _BOUNDARY)) is not None:
+        raise ValueError(
+            f"The closed loop is unstable ({pole}), so it has no steady residual. The feedback "
+            "is negative, as in control.feedback: u = command - controller(y)."
+        )
+    return replace(measured, system=Linear(loop.A, loop.B, loop.C, loop.D))
+
+
+def _without_what_cancels(joint: Model) -> Model:
+    """Drop the inputs and lasting modes that the filter cancels, and refuse an unbounded residual."""
+    balanced = Balanced.of(joint.system, joint.dt != 0).minimal(Ranks(), only_lasting=True)
+    noisy = replace(balanced, system=from_inputs(balanced.system, slice(len(joint.noise))))
+    noisy = noisy.minimal(Ranks(), only_lasting=True)
+    # A mode on the boundary may integrate a command or a fault, but not noise.
+    for part, margin in ((balanced, _BOUNDARY), (noisy, -TOLERANCE)):
+        if (pole := _worst_pole(part.physical().A, joint.dt, margin)) is not None:
+            raise ValueError(
+                f"The plant is unstable ({pole}), and the filter does not cancel that mode, so "
+                "the residual grows without bound. Pass a controller that stabilises the plant."
+            )
+    A, B, C, D = balanced.system
+    leaks = np.arange(D.shape[1]) < len(joint.noise)
+    for point in balanced.generic_points():
+        states = np.linalg.solve(point * np.eye(len(A)) - A, B)
+        terms = np.abs(C) @ np.abs(states) + np.abs(D)
+        leaks |= np.abs(C @ states + D).max(axis=0) > TOLERANCE * terms.max(axis=0)
+    return replace(
+        joint, system=replace(balanced, system=Linear(A, B * leaks, C, D * leaks)).physical()
+    )
+
+
+def _worst_pole(A: Any, dt: float, margin: float) -> str | None:
+    """Name the pole that grows fastest, if any is beyond the boundary by `margin`."""
+    poles = np.linalg.eigvals(A)
+    growth = np.abs(poles) - 1 if dt else poles.real / (np.abs(poles).max(initial=0) or 1.0)
+    if growth.max(initial=-1.0) <= margin:
+        return None
+    return f"{'discrete-time ' if dt else ''}pole at {np.real_if_close(poles[growth.argmax()]):.6g}"
