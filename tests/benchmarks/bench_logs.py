@@ -1,41 +1,47 @@
-"""Reading one signal of a long log, against pandas.read_csv on the same file."""
-
-import tempfile
-from functools import partial
-from pathlib import Path
+"""Fitting a model to a log, and replaying rules over a long one."""
 
 import numpy as np
-import pandas as pd
+from scipy.signal import lfilter
+from statsmodels.tsa.arima.model import ARIMA
 
 import ltifdi as fdi
 
 from .harness import Row, measure
 
-
-def cases(count):
-    """Yield a name, the log, how it is written, and how pandas is told to read it."""
-    noise = np.random.default_rng(0).standard_normal((count, 3))
-    log = pd.DataFrame({"time": np.arange(count) / 100, "residual": noise[:, 0]})
-    yield "all digits", log, {}, {}
-    yield "four decimals", log, {"float_format": "%.4f"}, {}
-    european = {"sep": ";", "decimal": ","}
-    yield (
-        "four columns, decimal comma",
-        log.assign(p=noise[:, 1], q=noise[:, 2]),
-        european,
-        european,
-    )
-    stamps = pd.date_range("2024-03-05", periods=count, freq="10ms")
-    yield "ISO dates", log.assign(time=stamps), {}, {"parse_dates": ["time"]}
+RULES = [
+    fdi.Consecutive(5.0, 5),
+    fdi.MOutOfN(5.0, 20, 60),
+    fdi.Cusum(100.0, 1.0),
+    fdi.Ewma(4.0, 0.05),
+    fdi.ExcessIntegral(4.0, 20.0),
+]
 
 
-def rows(counts=(360_000, 3_600_000)):
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "log.csv")
-        for count in counts:
-            for name, log, written, told in cases(count):
-                log.to_csv(path, index=False, **written)
-                ours = measure(partial(fdi.read_log, path))
-                peer = measure(partial(pd.read_csv, path, **told), memory=False)
-                assert np.allclose(ours.value.values, peer.value["residual"], rtol=1e-12, atol=0)
-                yield Row(f"{count:,} rows, {name}", ours, "pandas.read_csv", peer.seconds)
+def fit_rows(values):
+    one_order = ARIMA(values, order=(1, 0, 1))
+    peer = measure(one_order.fit, repeats=1, memory=False).seconds
+    for tails in ("gaussian", "varying"):
+        ours = measure(
+            lambda tails=tails: fdi.fit_residual(values, dt=0.01, tails=tails), repeats=2
+        )
+        case = f"fit_residual, {len(values):,} samples, {tails}"
+        yield Row(case, ours, "statsmodels, told the order", peer, f"ARMA{ours.value.order}")
+
+
+def consecutive_by_hand(values):
+    run = alarms = 0
+    for value in values.tolist():
+        run = run + 1 if abs(value) > 5.0 else 0
+        alarms += run == 5
+    return alarms
+
+
+def rows():
+    values = lfilter([1, -0.5], [1, -0.95], np.random.default_rng(0).normal(size=10**7))
+    yield from fit_rows(values[:36_000])
+    peer = measure(lambda: consecutive_by_hand(values), repeats=1, memory=False).seconds
+    for rule in RULES:
+        ours = measure(lambda rule=rule: fdi.replay(rule, values, dt=0.01), repeats=2)
+        case = f"replay of {type(rule).__name__}, 10,000,000 samples"
+        note = f"{len(ours.value.alarms):,} alarms, and the quiet level"
+        yield Row(case, ours, "one pass of a counter in Python", peer, note)

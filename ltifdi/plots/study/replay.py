@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from control import ControlPlot
 from matplotlib.axes import Axes
-from matplotlib.ticker import ScalarFormatter
 
 from ...detection.replays import Replay
 from ...numerics.logic import Automaton, Ball
@@ -68,5 +67,5 @@ def _persistence(axes: Axes, result: Replay, label: str) -> None:
             axes.plot(count, rule.level, "*", color="C3", markersize=10, label="this rule")
     each = f", of {result.dt:.4g} s each" if result.dt else ""
     axes.set(xscale="log", xlabel=f"Samples in a row{each}", ylabel="Lowest level with no alarm")
-    axes.xaxis.set_major_formatter(ScalarFormatter())
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.ticklabel_format(axis="y", useOffset=False)

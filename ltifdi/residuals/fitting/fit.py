@@ -35,7 +35,7 @@ _SAMPLES_FOR_THE_COEFFICIENTS = 400_000
 # The gains in log-likelihood at which a climb ends.
 _SURVEY, _POLISH = 0.01, 1e-6
 _SIZES_WITHOUT_GAIN = 2
-_TAIL_PROBABILITIES = (1e-3, 1e-6, 1e-9, 1e-12)
+_TAIL_PROBABILITIES = ("1e-03", "1e-06", "1e-09", "1e-12")
 _NOT_NOISE = (
     "No stationary ARMA model fits the log. It may be a drift or a pure tone rather than noise: "
     "select a steady stretch, or set a lower order."
@@ -89,8 +89,8 @@ class FitResult(Tabular):
     tails : DataFrame or None
         With ``tails="varying"``, a row for each law: the ``spread`` of the scale (roughly the
         deviation of its logarithm), the ``dwell`` in seconds, the ``gain`` in log-likelihood over
-        a steady level, and the distance from the bias that a sample exceeds with each of four
-        probabilities.
+        a steady level, and the distance from the bias that a sample exceeds with the probabilities
+        ``"1e-03"``, ``"1e-06"``, ``"1e-09"`` and ``"1e-12"``.
     """
 
     residual: Any
@@ -140,7 +140,7 @@ class FitResult(Tabular):
     def _tail_rows(self) -> list[tuple[str, str]]:
         if self.tails is None or self._parameters is None or not (used := self._parameters.scale):
             return []
-        chances = ", ".join(f"{chance:.0e}" for chance in _TAIL_PROBABILITIES)
+        chances = ", ".join(_TAIL_PROBABILITIES)
         rows = [
             (
                 "noise level",
@@ -282,7 +282,7 @@ def _far_tails(steady: Residual, scales: dict[str, ScaleFit]) -> pd.DataFrame:
         values, shares, _ = VaryingNoise(steady, fit.law, steady.dt)._scales
         finite = np.isfinite(values)
         rows[name] = [fit.spread, fit.dwell * steady.dt, fit.gain] + [
-            level_exceeded(shares[finite], values[finite] * steady.std, chance)
+            level_exceeded(shares[finite], values[finite] * steady.std, float(chance))
             for chance in _TAIL_PROBABILITIES
         ]
     columns = ["spread", "dwell", "gain", *_TAIL_PROBABILITIES]
