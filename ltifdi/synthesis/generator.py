@@ -19,17 +19,17 @@ from ..residuals.model import Residual
 from ..residuals.validation import Signal
 from .decoupling import decoupled
 from .least_order import checked_poles, least_order
-from .loop import Filter
+from .loop import Filter, without_hidden_lasting_modes
 from .plant import Labels, Model, Plant, checked_plant, named, with_output_inputs
 from .riccati import innovations
 from .signatures import Directions, boundary_points, warn_if_unclear
-from .subspaces import TOLERANCE, Balanced, from_inputs, gain_at, input_sizes
+from .subspaces import TOLERANCE, Balanced, from_inputs, gain_at, input_sizes, worst_pole
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_LEAK = 1e-6
-MAX_DEADLINE = 10**6
+MAX_DEADLINE = 10**5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -61,13 +61,14 @@ class ResidualGenerator(Tabular):
 
     @property
     def filter(self) -> ct.StateSpace:
-        """What to implement: the system from the outputs, then the known inputs, to the residual."""
+        """The system to implement, from the outputs and then the known inputs to the residual."""
         return self._filter.state_space()
 
     @cached_property
     def residual(self) -> Residual:
         """The `Residual` on the design plant. Inputs that it is blind to have zero columns."""
-        residual = Residual(**self._internal.residual_arguments(self.plant.dt))
+        model = without_hidden_lasting_modes(self._internal)
+        residual = Residual(**model.residual_arguments(self.plant.dt))
         if self._white:
             residual._process = _as_white(residual._process)
         return residual
@@ -96,21 +97,17 @@ class ResidualGenerator(Tabular):
             )
         return self._filter.on(plant._model, plant.dt, controller)
 
-    def visibility(self, *, duration: float | None = None, steps: int | None = None) -> "pd.Series":
-        """Return the visibility of a unit step on each fault, within `duration` or `steps`.
+    def visibility(
+        self, deadline_steps: int | None = None, *, deadline: float | None = None
+    ) -> "pd.Series":
+        """Return the visibility of a unit step on each fault, within so many samples or seconds.
 
         It is the norm of the fault's mean response in the residual's white, unit innovations.
         """
         import pandas as pd
 
-        if (duration is None) == (steps is None):
-            raise ValueError("Give the deadline as duration or as steps, and not both.")
         residual = self.residual
-        if duration is not None:
-            if residual.dt is None:
-                raise ValueError("The plant has no sample time. Pass steps, or give it a dt.")
-            steps = round(positive_number("duration", duration) / residual.dt)
-        norms = visibilities(residual, whole_number("The deadline in samples", steps))
+        norms = visibilities(residual, deadline_samples(deadline_steps, deadline, residual.dt))
         return pd.Series(norms, pd.Index(residual.faults, name="fault"), name="visibility")
 
     def intersample_leak(self, frequencies: ArrayLike) -> "pd.DataFrame":
@@ -139,7 +136,6 @@ class ResidualGenerator(Tabular):
 
     def _table(self) -> tuple[str, Rows]:
         plant, (A, _, _, D), dt = self.plant, self._filter.system, self._filter.dt
-        poles = np.linalg.eigvals(A)
         rows = [
             ("filter", f"order {len(A)}, {len(D)} output{'s' * (len(D) > 1)}"),
             ("sees", ", ".join(self.sees) or "none"),
@@ -152,7 +148,7 @@ class ResidualGenerator(Tabular):
             worst = self.intersample_leak(omega).iloc[0]
             text = f"{worst.max():.2g} per unit of {worst.idxmax()} at {omega:.3g} rad/s"
             rows.append(("leak if not held", text))
-        if np.any((np.abs(poles) - 1 if dt else poles.real) > -TOLERANCE):
+        if worst_pole(A, dt != 0, -TOLERANCE):
             rows.append(("may drift", "it integrates a mode that no noise reaches; add some"))
         return "Residual generator", rows
 
@@ -223,7 +219,9 @@ def designed(
             raise ValueError(_BEYOND_PRECISION.format("its rank decisions disagree"))
         internal = innovations(replace(balanced, system=left), factor)
         # A lasting mode that only a fault reaches would be an idle integrator in the filter.
-        online = balanced.reachable(from_inputs(internal, measured), ranks, only_lasting=True)
+        online = from_inputs(internal, measured)
+        sizes = input_sizes(online._replace(D=online.D[:0]))
+        online = balanced.reachable(online, sizes, ranks, only_lasting=True)
     else:
         signals = model.columns(plant.faults + plant.known + plant.unknown)
         online, internal = least_order(balanced, signals, blind, seen, poles, ranks)
@@ -260,10 +258,21 @@ _BEYOND_PRECISION = (
 )
 
 
+def deadline_samples(steps: int | None, seconds: float | None, dt: float | None) -> int:
+    """Return a deadline that was given in samples or in seconds."""
+    if (steps is None) == (seconds is None):
+        raise ValueError("Give the deadline once: as deadline_steps, or as deadline in seconds.")
+    if seconds is not None:
+        if dt is None:
+            raise ValueError("The plant has no sample time. Give it a dt, or use deadline_steps.")
+        steps = round(min(positive_number("deadline", seconds) / dt, 2 * MAX_DEADLINE))
+    if (count := whole_number("The deadline in samples", steps)) > MAX_DEADLINE:
+        raise ValueError(f"The deadline is above the limit of {MAX_DEADLINE} samples.")
+    return count
+
+
 def visibilities(residual: Residual, steps: int) -> list[float]:
     """Return the norm of each fault's step response in the residual's white, unit innovations."""
-    if steps > MAX_DEADLINE:
-        raise ValueError(f"The deadline is above the limit of {MAX_DEADLINE} samples.")
     noise = residual._process.without_idle_states().noise
     outputs, noises = noise.D.shape
     system = with_output_inputs(noise._replace(A=noise.A - np.eye(len(noise.A))))

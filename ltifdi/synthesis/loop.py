@@ -5,12 +5,15 @@ from typing import Any
 
 import control as ct
 import numpy as np
+from scipy.linalg import block_diag
 
+from ..numerics.gaussian.realisation import STABILITY_MARGIN
 from ..numerics.linear import Linear
 from ..residuals import validation
 from ..residuals.model import Residual
 from .plant import Labels, Model, require_distinct, require_same, state_space
-from .subspaces import TOLERANCE, Balanced, Ranks, from_inputs
+from .signatures import FAINT
+from .subspaces import Balanced, Ranks, from_inputs, gain_at, worst_pole
 
 # Round-off moves a double pole on the stability boundary by about a tenth of this.
 _BOUNDARY = 1e-7
@@ -45,8 +48,10 @@ class Filter:
         if feedback:
             _require_time_base("controller", feedback[1], self.dt)
             measured = _closed(measured, self._feedback(controller, measured)[0])
-        joint = replace(measured, system=measured.system.then(self.system), outputs=self.names)
-        return Residual(**_without_what_cancels(joint).residual_arguments(dt))
+        joint = replace(
+            measured, system=_without_round_off(measured, self.system), outputs=self.names
+        )
+        return Residual(**without_hidden_lasting_modes(joint).residual_arguments(dt))
 
     def _sample_time(self, model: Model, dt: float | None) -> float | None:
         if model.dt or self.dt is True:
@@ -64,7 +69,7 @@ class Filter:
         return replace(model, system=Linear(A, B, C, D), outputs=self.outputs + self.known)
 
     def _feedback(self, controller: Any, measured: Model) -> tuple[Linear, float | None]:
-        """Return the controller from all the outputs of `measured` to all its inputs, and its dt."""
+        """Return the controller, widened to all the signals of `measured`, and its time base."""
         if not isinstance(controller, ct.InputOutputSystem):
             gain = np.atleast_2d(validation.real_array("controller", controller))
             controller = ct.ss([], [], [], gain, dt=None)
@@ -90,7 +95,9 @@ class Filter:
 
 def _require_time_base(what: str, dt: float | None, own: float) -> None:
     """Refuse a time base that is not the filter's. None suits any, and True any discrete one."""
-    if dt is None or (dt and own and (dt is True or own is True or abs(dt - own) <= 1e-9 * own)):
+    if dt is None or (
+        dt and own and (dt is True or own is True or validation.same_sample_time(own, dt))
+    ):
         return
     if dt or own:
         theirs, ours = (
@@ -109,7 +116,7 @@ def _closed(measured: Model, controller: Linear) -> Model:
         raise ValueError(
             "The loop is not well posed: the feedthroughs of the plant and the controller cancel."
         ) from None
-    if (pole := _worst_pole(loop.A, measured.dt, _BOUNDARY)) is not None:
+    if pole := worst_pole(loop.A, measured.dt != 0, _BOUNDARY):
         raise ValueError(
             f"The closed loop is unstable ({pole}), so it has no steady residual. The feedback "
             "is negative, as in control.feedback: u = command - controller(y)."
@@ -117,33 +124,37 @@ def _closed(measured: Model, controller: Linear) -> Model:
     return replace(measured, system=Linear(loop.A, loop.B, loop.C, loop.D))
 
 
-def _without_what_cancels(joint: Model) -> Model:
-    """Drop the inputs and lasting modes that the filter cancels, and refuse an unbounded residual."""
-    balanced = Balanced.of(joint.system, joint.dt != 0).minimal(Ranks(), only_lasting=True)
-    noisy = replace(balanced, system=from_inputs(balanced.system, slice(len(joint.noise))))
-    noisy = noisy.minimal(Ranks(), only_lasting=True)
-    # A mode on the boundary may integrate a command or a fault, but not noise.
-    for part, margin in ((balanced, _BOUNDARY), (noisy, -TOLERANCE)):
-        if (pole := _worst_pole(part.physical().A, joint.dt, margin)) is not None:
+def without_hidden_lasting_modes(model: Model) -> Model:
+    """Drop the lasting modes that a filter cancels, and refuse a residual that is unbounded.
+
+    A mode on the boundary may integrate a command or a fault, but not noise. The noise therefore
+    gets states of its own, into which no round-off can bring such a mode.
+    """
+    discrete, count = model.dt != 0, len(model.noise)
+    if not worst_pole(model.system.A, discrete, -_BOUNDARY):
+        return model
+    parts = []
+    for inputs, margin in ((slice(count), -STABILITY_MARGIN), (slice(count, None), _BOUNDARY)):
+        balanced = Balanced.of(from_inputs(model.system, inputs), discrete)
+        parts.append(balanced.minimal(Ranks(), only_lasting=True).physical())
+        if pole := worst_pole(parts[-1].A, discrete, margin):
             raise ValueError(
                 f"The plant is unstable ({pole}), and the filter does not cancel that mode, so "
                 "the residual grows without bound. Pass a controller that stabilises the plant."
             )
-    A, B, C, D = balanced.system
-    leaks = np.arange(D.shape[1]) < len(joint.noise)
-    for point in balanced.generic_points():
-        states = np.linalg.solve(point * np.eye(len(A)) - A, B)
-        terms = np.abs(C) @ np.abs(states) + np.abs(D)
-        leaks |= np.abs(C @ states + D).max(axis=0) > TOLERANCE * terms.max(axis=0)
-    return replace(
-        joint, system=replace(balanced, system=Linear(A, B * leaks, C, D * leaks)).physical()
-    )
+    A, B, C, D = zip(*parts, strict=True)
+    return replace(model, system=Linear(block_diag(*A), block_diag(*B), np.hstack(C), np.hstack(D)))
 
 
-def _worst_pole(A: Any, dt: float, margin: float) -> str | None:
-    """Name the pole that grows fastest, if any is beyond the boundary by `margin`."""
-    poles = np.linalg.eigvals(A)
-    growth = np.abs(poles) - 1 if dt else poles.real / (np.abs(poles).max(initial=0) or 1.0)
-    if growth.max(initial=-1.0) <= margin:
-        return None
-    return f"{'discrete-time ' if dt else ''}pole at {np.real_if_close(poles[growth.argmax()]):.6g}"
+def _without_round_off(measured: Model, sensed: Linear) -> Linear:
+    """Return plant and filter in series, with zeros for the signals that the filter cancels."""
+    leaks = np.arange(len(measured.inputs)) < len(measured.noise)
+    plant = Balanced.of(measured.system, measured.dt != 0)
+    for point in plant.generic_points():
+        gain = gain_at(sensed, point * plant.rate + plant.discrete) * plant.units
+        moved = gain_at(plant.system, point)
+        leaks |= np.linalg.norm(gain @ moved, axis=0) > FAINT * np.linalg.norm(
+            gain
+        ) * np.linalg.norm(moved, axis=0)
+    A, B, C, D = measured.system.then(sensed)
+    return Linear(A, B * leaks, C, D * leaks)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -122,6 +123,11 @@ def require_faults(plant: Plant) -> Labels:
     if not checked_plant(plant).faults:
         raise ValueError("The plant has no faults. Name them with Plant(..., faults=...).")
     return tuple(plant.faults)
+
+
+def undetectable(plant: Plant) -> list[str]:
+    """Return the faults that no decoupled residual sees."""
+    return list(compress(plant.faults, ~Directions.of(plant).seen()))
 
 
 def isolability(signatures: Bools, faults: Sequence[str]) -> dict[str, Any]:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import matrix_balance, null_space, schur
+from scipy.linalg import null_space, schur
 from scipy.sparse.csgraph import dijkstra
 
 from ..numerics.arrays import Bools, Floats
-from ..numerics.linear import Linear, spectral_radius
+from ..numerics.linear import Linear, balancing_scale, spectral_radius
 
 # In a balanced system, a singular value below this is taken for zero. It leaves room for the
 # errors of a model that was linearised by finite differences.
@@ -62,9 +62,8 @@ class Balanced:
         A, B, C, D = system
         live = _connected(A.T, B.any(axis=1)) & _connected(A, C.any(axis=0))
         A, B, C = A[np.ix_(live, live)] - discrete * np.eye(live.sum()), B[live], C[:, live]
-        if len(A):
-            A, (scale, _) = matrix_balance(A, permute=False, separate=True)
-            B, C = B / scale[:, None], C * scale
+        scale = balancing_scale(A)
+        A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
         # Unlike a norm, this measure of speed does not depend on the units of the states.
         points = (spectral_radius(np.abs(A)) or 1.0) * np.geomspace(2e-3, 2, 4) * np.exp(1.4j)
         seen = np.array([np.linalg.solve(p * np.eye(len(A)) - A.T, C.T).T for p in points])
@@ -124,20 +123,32 @@ class Balanced:
         seen, _ = staircase(system.A, system.C, ranks)
         return system if len(seen) == len(system.A) else projected(system, seen)
 
-    def reachable(self, system: Linear, ranks: Ranks, *, only_lasting: bool = False) -> Linear:
-        """Drop the modes that the inputs do not reach."""
-        sizes = input_sizes(system._replace(D=system.D[:0]))
+    def reachable(
+        self, system: Linear, sizes: Floats, ranks: Ranks, *, only_lasting: bool = False
+    ) -> Linear:
+        """Drop the modes that the inputs, whose columns have these `sizes`, do not reach."""
         unit = dual(system._replace(B=system.B / sizes))
         system = dual(self.observable(unit, ranks, only_lasting=only_lasting))
         return system._replace(B=system.B * sizes)
 
     def minimal(self, ranks: Ranks, *, only_lasting: bool = False) -> Self:
         """Drop the modes that the outputs do not see or the inputs do not reach."""
+        sizes = input_sizes(self.system)
         seen = self.observable(self.system, ranks, only_lasting=only_lasting)
         # An input that reached only hidden modes is left with round-off.
-        reaches = ranks.nonzero(np.linalg.norm(seen.B, axis=0) / input_sizes(self.system))
-        seen = seen._replace(B=seen.B * reaches)
-        return replace(self, system=self.reachable(seen, ranks, only_lasting=only_lasting))
+        seen = seen._replace(
+            B=seen.B * ranks.nonzero(np.linalg.norm(seen.B, axis=0) / sizes, ROUND_OFF)
+        )
+        return replace(self, system=self.reachable(seen, sizes, ranks, only_lasting=only_lasting))
+
+
+def worst_pole(A: Floats, discrete: bool, margin: float) -> str | None:
+    """Name the pole that grows fastest, if any is beyond the stability boundary by `margin`."""
+    poles = np.linalg.eigvals(A)
+    growth = np.abs(poles) - 1 if discrete else poles.real / (np.abs(poles).max(initial=0) or 1.0)
+    if growth.max(initial=-1.0) <= margin:
+        return None
+    return f"{'discrete-time ' * discrete}pole at {np.real_if_close(poles[growth.argmax()]):.6g}"
 
 
 def staircase(A: Floats, C: Floats, ranks: Ranks) -> tuple[Floats, list[int]]:
