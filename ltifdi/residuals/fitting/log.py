@@ -88,6 +88,7 @@ class Log(Tabular):
         stamps, dt = _time_base(time, dt, len(samples))
         steps = np.diff(stamps) / dt
         gaps = np.flatnonzero(steps > 1.5)
+        off_beat = steps[(steps < 1 - _JITTER) | (steps > 1 + _JITTER)]
         fields = {
             "values": samples,
             "time": stamps,
@@ -95,7 +96,7 @@ class Log(Tabular):
             "name": str(name),
             "gaps": tuple(zip(stamps[gaps].tolist(), stamps[gaps + 1].tolist(), strict=True)),
             "missing": int(np.isnan(samples).sum()),
-            "uneven": int((abs(steps - np.maximum(np.rint(steps), 1)) > _JITTER).sum()),
+            "uneven": int((abs(off_beat - np.maximum(np.rint(off_beat), 1)) > _JITTER).sum()),
         }
         samples.flags.writeable = stamps.flags.writeable = False
         self.__dict__.update(fields)
@@ -116,11 +117,12 @@ class Log(Tabular):
         if self.missing:
             first = self.time[np.isnan(self.values).argmax()]
             notes.append(f"Missing values: {self.missing}. The first is at t = {first:.13g} s.")
-        single = steps[steps <= 1.5] * self.dt
-        if self.uneven or (abs(single / self.dt - 1) > _JITTER_WORTH_A_NOTE).any():
+        shortest, longest = steps.min(), steps.max(where=steps <= 1.5, initial=0)
+        if self.uneven or max(1 - shortest, longest - 1) > _JITTER_WORTH_A_NOTE:
             notes.append(
-                f"Uneven sampling: apart from gaps, intervals run from {single.min():.4g} to "
-                f"{single.max():.4g} s. Off the beat by over a quarter of a sample: {self.uneven}."
+                f"Uneven sampling: apart from gaps, intervals run from {shortest * self.dt:.4g} to "
+                f"{longest * self.dt:.4g} s. Off the beat by over a quarter of a sample: "
+                f"{self.uneven}."
             )
         return notes
 
@@ -150,7 +152,8 @@ def sample_time(stamps: np.ndarray) -> float:
     intervals = np.diff(stamps)
     usual = np.quantile(intervals, 0.5, method="lower")
     # Take the mean, not the median: stamps rounded to a clock tick alternate about the truth.
-    return float(f"{intervals[abs(intervals - usual) < 0.55 * usual].mean():.6g}")
+    regular = (intervals > 0.45 * usual) & (intervals < 1.55 * usual)
+    return float(f"{intervals.mean(where=regular):.6g}")
 
 
 def _index_seconds(index: pd.Index, dt: float | None) -> np.ndarray | None:
@@ -192,7 +195,7 @@ def _vector(name: str, values: ArrayLike) -> np.ndarray:
         raise TypeError(f"{name} must be real numbers, not of type {array.dtype}.")
     if array.size != max(array.shape, default=0):
         raise ValueError(f"{name} must be one signal, but has shape {array.shape}.")
-    return np.array(np.ma.filled(array.astype(float), np.nan)).ravel()
+    return np.asarray(np.ma.filled(array.astype(float), np.nan)).ravel()
 
 
 def _time_base(time: ArrayLike | None, dt: float | None, count: int) -> tuple[np.ndarray, float]:
@@ -205,7 +208,7 @@ def _time_base(time: ArrayLike | None, dt: float | None, count: int) -> tuple[np
     stamps = _vector("time", time)
     if len(stamps) != count:
         raise ValueError(f"There are {count} values but {len(stamps)} time stamps.")
-    if not (abs(stamps) < 1e100).all() or not (np.diff(stamps) > 1e-100).all():
+    if not (-1e100 < stamps.min() <= stamps.max() < 1e100 and np.diff(stamps).min() > 1e-100):
         raise ValueError("The time stamps must be finite and increasing.")
     measured = sample_time(stamps)
     if dt is not None and abs(dt / measured - 1) > SAME_RATE:

@@ -47,7 +47,10 @@ def px4_messages(path: str, wanted: set[str], notes: list[str]) -> Iterator[Mess
     file = _WatchedFile(io.FileIO(path))
     log = ULog(file)
     if log.file_corruption:
-        notes.append("The file is damaged, and the records that could not be read are left out.")
+        notes.append(
+            "The file is damaged. Records that could not be read are left out, and the last "
+            "sample before each gap may be wrong."
+        )
     if not file.ended_cleanly:
         notes.append(
             f"The file is cut off or damaged at byte {file.position:,} of "

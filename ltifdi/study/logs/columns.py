@@ -10,15 +10,19 @@ from .numbers import marks_that_fit
 from .table import Table
 from .times import is_date, is_instant, names_date, names_time, words
 
-# mavlogdump puts its own clock before the autopilot's, which is the one that timed the samples.
-_MAVLOGDUMP_CLOCKS = {("timestamp", "timeus"), ("timestamp", "timems")}
-_PX4_NAME = re.compile(r"timestamp_sample|\w+_timestamp_relative")
+# mavlogdump adds a clock of its own to the autopilot's, which is the one that timed the samples.
+_MAVLOGDUMP_CLOCKS = (["timestamp", "timeus"], ["timems", "timestamp"])
+_PX4_NAME = re.compile(r"timestampsample|\w+timestamprelative")
 
 
 def is_from_px4(layout: Layout) -> bool:
     """Tell whether the names are those of ulog2csv, whose stamps are in microseconds."""
-    first, *others = (name.casefold() for name in layout.names)
-    return first == "timestamp" and any(map(_PX4_NAME.fullmatch, others))
+    names = list(map(_letters, layout.names))
+    return "timestamp" in names and any(map(_PX4_NAME.fullmatch, names))
+
+
+def _letters(name: str) -> str:
+    return "".join(words(name))
 
 
 def time_columns(
@@ -57,15 +61,17 @@ def time_columns(
 
 
 def _preferred(layout: Layout, clocks: list[int]) -> list[int]:
-    names = [layout.names[index].casefold() for index in clocks]
-    if len(set(names)) <= 1 and (len(clocks) < 2 or min(b - a for a, b in pairwise(clocks)) > 1):
+    """Choose among several time columns where the program that wrote them settles it."""
+    names = {_letters(layout.names[index]): index for index in reversed(clocks)}
+    if len(names) <= 1 and all(b - a > 1 for a, b in pairwise(clocks)):
         return clocks[:1]
-    if is_from_px4(layout):
+    if is_from_px4(layout) and "timestamp" in names:
         # The time of sampling is the better one, but stays zero where the driver lacks it.
-        sampled = [i for i, name in zip(clocks, names, strict=True) if name == "timestamp_sample"]
-        return next(([i] for i in sampled if len(set(layout.cells(i))) == len(layout.sample)), [0])
-    if tuple(names) in _MAVLOGDUMP_CLOCKS:
-        return clocks[1:]
+        sampled = names.get("timestampsample", names["timestamp"])
+        rises = len(set(layout.cells(sampled))) == len(layout.sample)
+        return [sampled if rises else names["timestamp"]]
+    if sorted(names) in _MAVLOGDUMP_CLOCKS:
+        return [index for name, index in names.items() if name != "timestamp"]
     raise FileError(
         f"Several columns could be the time: {listing([layout.names[i] for i in clocks])}. "
         "Set time to one.",
@@ -88,7 +94,7 @@ def signal_column(table: Table, column: str | int | None, taken: set[int], optio
     free = [index for index in range(len(names)) if index not in taken]
     residuals = [i for i in free if any(word.startswith("resid") for word in words(names[i]))]
     signals = [i for i in free if any(marks_that_fit(row[i]) for row in sample)]
-    for found in (residuals, signals):
+    for found in (residuals, signals, free):
         if len(found) == 1:
             return found[0]
     if not free:

@@ -55,7 +55,7 @@ def check_turns(labels: Column, seconds: np.ndarray | None) -> list[str]:
 def refuse_bunches(seconds: np.ndarray) -> None:
     """Refuse stamps that come in bunches, whose inner spacing would pass for the sample time."""
     intervals = np.diff(seconds)
-    if (intervals > 10 * intervals.min()).mean() < 0.1:
+    if intervals.max() < 10 * intervals.min():
         return
     dt = sample_time(seconds)
     if (intervals > 10 * dt).sum() >= max(5, 0.1 * len(intervals)):

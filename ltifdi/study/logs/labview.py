@@ -15,8 +15,11 @@ _NAMES = re.compile(r'"?X_Value"? *([\t,;])')
 def labview_layout(head: list[str]) -> Layout | None:
     """Return the layout of a .lvm file, or None if `head` begins no such file."""
     found = next(((n, x) for n, line in enumerate(head) if (x := _NAMES.match(line))), None)
-    if not found or not any("***End_of_Header***" in line for line in head[: found[0]]):
+    above = sum("***End_of_Header***" in line for line in head[: found[0]]) if found else 0
+    if not found or not above:
         return None
+    if above > 2:  # The file's header, and the first segment's.
+        raise FileError("The first segment of this LabVIEW file lacks its row of names.")
     line, separator = found[0], found[1][1]
     names, *rows = (trimmed(cells) for _, cells in split_rows(head[line:], separator))
     rows = [row for row in rows if row and (not row[0] or is_value(row[0]))]

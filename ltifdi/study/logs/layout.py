@@ -18,6 +18,7 @@ _SEPARATORS = ("\t", ";", "|", ",", SPACES, _ONE_COLUMN)
 _COMMENT_MARKS = ("#", "%", "//")
 _PADDING = " \t\r\n\x00\x1a\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
 _BRACKETED = re.compile(r"[\[(].*[\])]")
+_DECIMALS = re.compile(r"\d[.,]\d+$")
 _REMARKS = re.compile(r"(?:comment|note|remark|event)s?", re.IGNORECASE)
 
 Row = tuple[int, list[str]]
@@ -169,7 +170,14 @@ def _layout_with(head: list[str], separator: str) -> Layout | None:
     pairs = enumerate(pairwise(is_data(cells) for _, cells in rows))
     first = next((index for index, pair in pairs if all(pair)), len(rows) - 1)
     headings = _heading_rows(rows[:first], numeric, width)
-    labelled = not headings and _names_over_row_labels(rows[:first], rows[first:], numeric, width)
+    labelled = None
+    # After a last separator, it is the last name that is lacking.
+    if (
+        first
+        and not headings
+        and not head[rows[first - 1][0] - 1].rstrip("\r\n").endswith(separator)
+    ):
+        labelled = _names_over_row_labels(rows[first - 1], rows[first:], numeric, width)
     if labelled:
         headings = [labelled]
     # Rows that are not all numbers, such as other messages, may come before the first such pair.
@@ -210,11 +218,11 @@ def _is_ragged(rows: list[list[str]], numeric: list[int]) -> bool:
 
 
 def _names_over_row_labels(
-    above: list[Row], data: list[Row], numeric: list[int], width: int
+    above: Row, data: list[Row], numeric: list[int], width: int
 ) -> Row | None:
     """Return the row of names if it leaves out a first column of row labels, as R writes it."""
     rows = [cells for _, cells in data[:20] if len(cells) == width]
-    if not above or len(rows) < 2 or len(names := above[-1][1]) != width - 1 or is_comment(names):
+    if len(rows) < 2 or len(names := above[1]) != width - 1 or is_comment(names):
         return None
     if any(map(is_value, names)) or len({cells[0] for cells in rows}) < len(rows):
         return None
@@ -226,7 +234,7 @@ def _names_over_row_labels(
         fits = _rises([cells[clocks[0]] for cells in rows])
     else:
         fits = 0 not in numeric or [cells[0] for cells in rows[:2]] == ["1", "2"]
-    return above[-1] if fits else None
+    return above if fits else None
 
 
 def _rises(cells: list[str]) -> bool:
@@ -257,6 +265,8 @@ def _heading_rows(above: list[Row], numeric: list[int], width: int) -> list[Row]
     ]
     # Names stand in a comment only where there are no others, as numpy.savetxt writes them.
     candidates = [row for row in candidates if not is_comment(row[1])] or candidates
+    if width == 1:  # A damaged first sample is no name, if there is another.
+        candidates = [x for x in candidates if not _DECIMALS.search(x[1][0])] or candidates
     if not candidates:
         return []
     # Under the names may stand rows that describe each signal, and say little of the time.

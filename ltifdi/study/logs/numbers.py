@@ -17,7 +17,9 @@ _MISSING = re.compile(
 )
 # Spaces and apostrophes only ever group digits, and Fortran writes exponents with D.
 _GROUPING = re.compile(r"(?<=\d)[\s'\N{RIGHT SINGLE QUOTATION MARK}](?=\d{3}(?!\d))")
-_SPELLINGS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}dD", "--ee")
+_SPELLINGS = str.maketrans(
+    "\N{MINUS SIGN}\N{EN DASH}dD\N{FULLWIDTH HYPHEN-MINUS}\N{FULLWIDTH FULL STOP}", "--ee-."
+)
 _OTHER_MARK = {".": ",", ",": "."}
 _NUMBER = {
     mark: re.compile(
@@ -108,6 +110,8 @@ def evident_mark(cells: Iterable[str]) -> str | None:
 
 def parse_numbers(column: Column) -> np.ndarray:
     """Return floats, NaN where missing. Without a decimal mark, the column's own cells decide."""
+    if not len(column.texts) and not np.isinf(column.numbers).any():
+        return column.numbers
     numbers, rows = column.numbers.copy(), np.flatnonzero(column.is_text)
     mark = column.mark or evident_mark(column.texts)
     if mark is None:

@@ -57,14 +57,18 @@ class Rows:
         if not self._count:
             raise FileError("There are no rows of data.")
 
-    def column(self, index: int) -> Column:
-        """Return one of the columns."""
+    def columns(self) -> dict[int, Column]:
+        """Return the columns that were read, by their index."""
+        lines = np.concatenate([lines for lines, _ in self._stretches])
+        return {index: self._column(index, lines) for index in self._marks}
+
+    def _column(self, index: int, lines: np.ndarray) -> Column:
         parts = [cells[index] for _, cells in self._stretches]
         is_text = [part.dtype == object for part in parts]
         return Column(
             self._layout.names[index],
             self._marks[index],
-            np.concatenate([lines for lines, _ in self._stretches]),
+            lines,
             np.concatenate([np.full(len(x), np.nan) if x.dtype == object else x for x in parts]),
             np.repeat(is_text, [len(part) for part in parts]),
             np.concatenate([np.empty(0, object), *(x for x in parts if x.dtype == object)]),

@@ -68,7 +68,7 @@ class Table:
             for _ in range(self.layout.last_heading_line):
                 stream.readline()
             rows.read(iter(lambda: stream.read(_BLOCK_CHARACTERS) + _line(stream), ""))
-        return {index: rows.column(index) for index in indices}, rows.notes(stamped)
+        return rows.columns(), rows.notes(stamped)
 
     def _mark(self, index: int) -> str | None:
         """Return the decimal mark that a column, or else the others or the separator, point to."""

@@ -51,6 +51,8 @@ class TabularLog:
         keep &= selection.in_span(seconds)
         require_two(keep)
         values = parse_numbers(columns[signal].take(keep))
+        if np.isnan(values).all():
+            raise FileError(f"Column {columns[signal].name!r} has no values.", option)
         if clock:
             values, remarks = _at_own_rate(values, keep)
             notes += remarks
@@ -127,7 +129,7 @@ def _seconds(clock: list[Column], keep: np.ndarray, selection: Selection) -> np.
     if not any(map(is_stamp, column.take(stamped).texts[:3])):
         column = column.take(stamped)
         numbers = parse_numbers(column)
-        if not (sane := abs(numbers) < 1e30).all():
+        if not (sane := (numbers > -1e30) & (numbers < 1e30)).all():
             raise FileError(f"{column.cite(int(sane.argmin()))} is too large for a time.")
         seconds[stamped] = scale_to_seconds(column.name, numbers, selection.time_unit)
         return seconds

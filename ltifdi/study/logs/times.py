@@ -43,7 +43,7 @@ _BASIC_ISO = re.compile(r"(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)(?=[.,Z+-]|$)", 
 _ISO = re.compile(r"\d{4}-?\d\d-?\d\d[T ]\d\d:?\d\d")
 # As MATLAB writes a duration: "0.01 sec".
 _DURATION = re.compile(
-    rf"([+-]?[0-9]+(?:[.,][0-9]*)?(?:e[+-]?[0-9]+)?) ?({'|'.join(_UNIT_OF)})", re.IGNORECASE
+    rf"([+-]?[0-9]+(?:[.,][0-9]*)?(?:e[+-]?[0-9]+)?)\s?({'|'.join(_UNIT_OF)})", re.IGNORECASE
 )
 _DAY = 86400
 _ROUND = np.array([1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10])
