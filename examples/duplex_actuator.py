@@ -45,7 +45,7 @@ assert optima.probability[optima.size <= 2].min() > 0.98e-3
 # Fig. 5: the best threshold sits at a single-frame false-alarm probability of 5e-7.
 best = fdi.optimal_threshold(duplex(3.5))
 roc = fdi.roc_curve(monitor(3.5), np.append(thresholds, best.threshold))
-roc.plot(mark=best.threshold, title="Fault 3.5").figure.savefig("duplex_fig5.png")
+roc.plot(mark=best.threshold, scale="linear", title="Fault 3.5").figure.savefig("duplex_fig5.png")
 at_best = [roc.p_false_alarm[-1], roc.p_detection[-1], roc.false_alarm[-1], roc.detection[-1]]
 print(best)
 print("P_F {:.3e}, P_D {:.4f}; per hour {:.4f}, within the deadline {:.4f}".format(*at_best))

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import ltifdi as fdi
 from tests.reliability.designs import LIFE, monitor, paper_duplex, uav_parts
+from tests.reliability.voters import triplex
 
 AWKWARD = r"_cost $\frac$"
 
@@ -32,10 +34,34 @@ def test_ftc_optimum_gets_a_panel_for_its_metric():
         sweep.plot(ax=lines[0][0].axes)
 
 
-def test_roc_marks_both_curves():
-    roc = fdi.roc_curve(monitor(5, 3.5), [4, 5, 6])
-    expected = [[roc.p_false_alarm[1], roc.p_detection[1]], [roc.false_alarm[1], roc.detection[1]]]
-    np.testing.assert_array_equal(roc.plot(mark=5.1).lines[0, 0][-1].get_xydata(), expected)
+@pytest.mark.parametrize("mark", [5.0, 5.3, 9.0])
+def test_roc_marks_both_curves_at_the_threshold_asked_for(mark):
+    plot = fdi.roc_curve(monitor(5, 3.5), [4, 5, 6]).plot(mark=mark)
+    frame = np.array([2 * norm.sf(mark), norm.sf(mark - 3.5) + norm.sf(mark + 3.5)])
+    window = -np.expm1(np.log1p(-frame) * [360_000, 20])
+    np.testing.assert_allclose(plot.lines[0, 0][-1].get_xydata(), [frame, window], rtol=1e-9)
+    assert plot.axes[0, 0].get_xlim()[0] < frame[0]
+
+
+def test_roc_spreads_out_one_in_a_million_at_both_ends():
+    axes = fdi.roc_curve(monitor(5, 6.0), np.linspace(0.1, 12, 50)).plot().axes[0, 0]
+    axes.figure.canvas.draw()
+    near, far = axes.transData.transform([[1e-5, 1 - 1e-5], [1e-6, 1 - 1e-6]])
+    assert axes.bbox.contains(*far)
+    assert np.abs(far - near).min() > 10  # Pixels.
+
+
+def test_a_triplex_shows_its_outcomes_and_no_legend_covers_the_data():
+    design = triplex(9.0, 9.0)
+    sweep = fdi.threshold_sweep(design, [8.0, 10.0])
+    table = fdi.compare_architectures({"triplex": design})
+    plots = [sweep.plot(), table.plot(), fdi.roc_curve(monitor(5, 3.5), [4, 5]).plot()]
+    assert legend(plots[0].axes[0, 0]) == ["total", "loss", "misleading", "nuisance"]
+    np.testing.assert_array_equal(plots[0].lines[0, 0][2].get_ydata(), sweep.misleading)
+    assert plots[1].lines[0, 0][0].get_xdata() == [design.misleading]
+    for axes in (plot.axes[0, 0] for plot in plots):
+        axes.figure.canvas.draw()
+        assert not axes.get_legend().get_window_extent().overlaps(axes.bbox)
 
 
 def test_bars_end_at_the_probabilities_and_names_stay_text():

@@ -1,13 +1,14 @@
 """Receiver operating characteristics, of one sample and of the whole window."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._checks import probability_value
+from ..._checks import positive_number, probability_value
 from ..._display import Rows, Tabular, plotter
+from ..._work import may_sample
 from ...detection.missed.solver import fault_shift
 from ...detection.monitor import Monitor
 from ...detection.solver import bind, fault_free_hazard
@@ -34,8 +35,8 @@ class RocCurve(Tabular):
         In the order given.
     p_false_alarm, p_detection : array
         Single-frame: the probability that one sample exceeds the rule's limits, without the fault
-        and at the last sample of its deadline. A `Cusum` has no such limits, so it gets the
-        constant probabilities per sample that would give its multi-frame ones.
+        and at the last sample of its deadline. A rule with real-valued memory, such as `Cusum`,
+        gets the constant probabilities per sample that would give its multi-frame ones.
     false_alarm, detection : array
         Multi-frame: an alarm within a fault-free window, and within the deadline.
     missed_detection : array
@@ -58,14 +59,22 @@ class RocCurve(Tabular):
     missed_upper: Floats
     steps: int
     deadline_steps: int
+    _arguments: dict[str, Any] = field(default_factory=dict)  # Of `roc_curve`, but the thresholds.
 
     def to_pandas(self) -> "pd.DataFrame":
         """Return one row per threshold."""
         return arrays_frame(self, "threshold")
 
     def plot(self, **options: Any) -> "ControlPlot":
-        """Plot both curves. Takes `ax`, `label`, `title`, and `mark`, a threshold to highlight."""
+        """Plot both curves. See `roc_plot`."""
         return plotter("reliability", "roc_plot")(self, **options)
+
+    def _points(self, mark: float) -> Floats:
+        """Return the false alarms, then the detections, of both curves at any threshold."""
+        level = positive_number("mark", mark)
+        roc = self if level in self.threshold else roc_curve(thresholds=level, **self._arguments)
+        rows = [[roc.p_false_alarm, roc.false_alarm], [roc.p_detection, roc.detection]]
+        return np.array(rows)[..., np.argmax(roc.threshold == level)]
 
     def _table(self) -> tuple[str, Rows]:
         return f"ROC curves at {len(self.threshold)} thresholds", [
@@ -78,6 +87,7 @@ class RocCurve(Tabular):
         ]
 
 
+@may_sample
 def roc_curve(
     monitor: Monitor,
     thresholds: ArrayLike,
@@ -85,6 +95,8 @@ def roc_curve(
     duration: float | None = None,
     rtol: float = 0.01,
     rng: Seed = 0,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> RocCurve:
     """Return a monitor's single-frame and multi-frame ROC curves.
 
@@ -100,6 +112,8 @@ def roc_curve(
         The largest relative half-width of the false alarm's and the miss's intervals.
     rng : int or numpy.random.Generator, optional
         The seed, for a residual that needs sampling.
+    effort, progress : optional
+        As for `false_alarm`.
 
     Returns
     -------
@@ -144,6 +158,13 @@ def roc_curve(
         missed_upper=missed_upper,
         steps=steps,
         deadline_steps=deadline,
+        _arguments={
+            "monitor": monitor,
+            "duration": duration,
+            "rtol": rtol,
+            "rng": seed,
+            "effort": effort,
+        },
     )
 
 
