@@ -1,4 +1,4 @@
-"""Duplex and FTC reliability: threshold curves, many components, and the Monte Carlo check."""
+"""System reliability: threshold curves, many components, the Monte Carlo check and triplexes."""
 
 from functools import partial
 
@@ -7,6 +7,7 @@ import numpy as np
 import ltifdi as fdi
 from tests.benchmarks.harness import Row, measure
 from tests.oracles import hidden, unit_ar1
+from tests.reliability import voters
 from tests.reliability.designs import LIFE, monitor, onset_masses, uav_parts
 
 THRESHOLDS = np.linspace(2, 12, 1000)
@@ -17,6 +18,7 @@ def rows():
     yield from component_counts()
     yield from correlated_residuals()
     yield monte_carlo()
+    yield from triplexes()
 
 
 def threshold_curves():
@@ -80,3 +82,23 @@ def monte_carlo():
     peer = measure(plain_missions, memory=False).seconds * 5e6 / 10
     note = "ours to 5 %, the peer to 15 %; peer extrapolated from 10 missions"
     return Row("Monte Carlo check of the UAV, threshold 8", ours, "5e6 plain missions", peer, note)
+
+
+def triplexes():
+    def plain_missions():
+        onsets, rng = np.full((3, 2000), np.inf), np.random.default_rng(0)
+        return voters.plain_flights(voters.white(), 8.5, 1, lambda *_: 0.0, onsets, 980, 20, rng)
+
+    per_sample = measure(plain_missions, memory=False).seconds / (2000 * 1000)
+    for name, rule, faults in (
+        ("threshold, step", 8.5, voters.steps(12.0)),
+        ("threshold, latent step", 9.0, voters.steps(4.0)),
+        ("5 in a row, step", fdi.Consecutive(4.0, 5), voters.steps(8.0)),
+        ("up/down 10, ramp", fdi.UpDownCounter(3.0, 10), [fdi.Fault.ramp(None, 1.0)] * 3),
+    ):
+        ours = measure(
+            partial(fdi.triplex_reliability, voters.white(), rule, faults, [LIFE] * 3, 20)
+        )
+        missions = (3.29 / 0.1) ** 2 / ours.value.probability
+        peer = "plain missions, to 10 %", missions * 360_000 * per_sample, "peer extrapolated"
+        yield Row(f"triplex, white, {name}", ours, *peer)

@@ -6,6 +6,7 @@ import pytest
 from scipy.stats import norm
 
 import ltifdi as fdi
+from ltifdi.faulttree import Event, FaultTree
 from tests.reliability.voters import LIFE, plain_flights, steps, triplex, white
 
 CORRELATED = np.array([[1, 0, 0], [0.6, 0.8, 0], [0.3, -0.4, 1.5]])
@@ -54,6 +55,19 @@ def test_a_fault_below_the_threshold_is_missed_by_the_pair_that_is_left():
     miss = (norm.cdf(2 / 2**0.5) - norm.cdf(-26 / 2**0.5)) ** 10
     result = triplex(14.0, 12.0, deadline=10)
     assert result.misleading == close(two_of_three(LIFE.cdf(1.0)) * miss, 1e-3)
+
+
+def test_a_slow_drift_lies_latent_until_it_nears_the_threshold():
+    # Independent errors: given the drifting channel's own, its two differences are independent.
+    ages, (nodes, weights) = np.arange(1, 60_000, 10), np.polynomial.hermite_e.hermegauss(80)
+    beyond = norm.sf(9.0 - 2e-4 * ages[:, None] - nodes) ** 2 @ weights / weights.sum()
+    hazard = 10 * np.cumsum(beyond)
+    exposed = np.gradient(-np.expm1(-hazard)) @ (360_000 - ages) ** 2 / (2 * 360_000)
+    # Only after its removal does a false trip of the healthy pair end the function.
+    expected = 3 * 1e-4 * exposed * 2 * norm.sf(9.0 / 2**0.5)
+    drifts = [fdi.Fault.ramp(None, 0.02)] * 3
+    result = fdi.triplex_reliability(white(), 9.0, drifts, [1e-4] * 3, 20)
+    assert result.terms["false alarm"] == close(expected, 0.01)
 
 
 def test_false_trips_of_a_pair_add_to_the_loss():
@@ -152,6 +166,20 @@ def test_a_triplex_is_compared_by_loss_and_misleading_output():
     assert pickle.loads(pickle.dumps(design)) == design
 
 
+def test_a_nuisance_budget_sets_the_threshold():
+    result = triplex(1.0, nuisance=7.71345514e-7)
+    assert result.rule.level == close(8.5, 2e-4)
+    assert 0.99 * 7.71345514e-7 < result.outcomes["nuisance"].upper <= 7.71345514e-7
+
+
+def test_an_outcome_is_an_event_of_a_fault_tree():
+    misleading = triplex(9.0, 4.0).outcomes["misleading"]
+    tree = FaultTree(Event("wrong altitude", misleading) & Event("terrain", 0.01))
+    assert tree.probability() == close(0.01 * misleading.probability, 1e-12)
+    top = tree.probability_interval()
+    assert [top.lower, top.upper] == close([0.01 * misleading.lower, 0.01 * misleading.upper], 1e-9)
+
+
 def test_a_deadline_in_seconds_is_the_same_in_samples():
     arguments = white(), 9.0, steps(9.0), [LIFE] * 3
     assert fdi.triplex_reliability(*arguments, deadline=0.2) == triplex(9.0, 9.0)
@@ -184,6 +212,11 @@ LABELLED = fdi.Residual(
             {"sensors": LABELLED, "faults": [fdi.Fault(x, 1.0) for x in "acb"]},
             r"faults\[1\] enters at 'c', which does not reach",
         ),
+        (
+            {"sensors": white(CORRELATED), "faults": [fdi.Fault(0, 1.0)] * 3},
+            r"faults\[0\] enters at 0, which also sets the other two channels apart",
+        ),
+        ({"nuisance": 0.0}, "nuisance must lie"),
         ({"lifetimes": [LIFE, LIFE, 1000]}, r"lifetimes\[2\] as a number"),
         ({"lifetimes": [LIFE, [LIFE, LIFE], LIFE]}, r"lifetimes\[1\] has 2"),
         ({"deadline_steps": 0}, "deadline_steps must be"),

@@ -178,3 +178,29 @@ def test_outputs_of_a_white_residual_are_tuned_in_proportion():
 def test_bad_input_is_named(call, message):
     with pytest.raises((ValueError, TypeError), match=message):
         call(paper_duplex(5, 5))
+
+
+@pytest.mark.parametrize(
+    ("sys", "rule", "fault"),
+    [
+        (
+            fdi.ar1(0.0, dt=0.01),
+            fdi.OscillationCounter(2.5, 4, 20),
+            fdi.Fault.sinusoid(None, 4, 10),
+        ),
+        (
+            fdi.Residual(ct.ss([], [], [], np.c_[np.eye(3), [1, 1, 0]], dt=0.01), faults=3),
+            fdi.Consecutive(fdi.Vote(2.0, 2), 2),
+            fdi.Fault(3, 2.0),
+        ),
+    ],
+)
+def test_signed_and_voting_rules_are_tuned_and_agree_with_simulation(sys, rule, fault):
+    watching = fdi.Monitor(sys, rule, fault, 30)
+    best = fdi.optimal_threshold(fdi.duplex_reliability(watching, LIFE, LIFE, duration=5))
+    levels = best.threshold * np.array([0.95, 1.0, 1.05])
+    assert np.argmin(fdi.threshold_sweep(best.design, levels).probability) == 1
+    roc = fdi.roc_curve(watching, levels, duration=5)
+    assert roc.false_alarm[1] == pytest.approx(best.design.p_false_alarm, rel=1e-6)
+    low = fdi.duplex_reliability(watching.with_threshold(levels[0] * 0.8), LIFE, LIFE, duration=5)
+    assert fdi.simulate_reliability(low, runs=2000).agrees

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from ...detection.missed.solver import deadline_hazard, faulty_hazard
 from ...detection.solver import fault_free_hazard, uses_chain
@@ -18,6 +19,8 @@ from .system import CHANNELS, LONGEST_FAULT, Triplex, contrast, others
 CERTAIN = 700.0  # A cumulative hazard that nothing survives.
 LOWER, VALUE, UPPER = range(3)
 _LOOSEST = 0.3
+_LEAST_HEAD = 1024  # Samples of a slow drift that are followed one by one.
+_STRIDE = 0.1  # Deviations.
 
 
 class Curve(NamedTuple):
@@ -121,13 +124,13 @@ class Trips:
         detectors = [self._detector(one, faulty, other) for one, other in (healthy, healthy[::-1])]
         if not (sample or uses_chain(detectors[0], "auto")):
             return [Curve(steps, bound * np.array([[0], [0.25], [0.5]]))] * 2
-        error = self.triplex.errors[index]
+        error, last = self.triplex.errors[index], int(detection.steps[-1])
         own = np.diff(detection.at(steps, VALUE)) / np.diff(steps) * self._onset
         curves = []
         for detector, matrix in zip(detectors, matrices, strict=True):
             shift = error @ matrix.T
-            head = min(int(detection.steps[-1]), self._head(shift))
-            rows = self._extended(detector, shift, self._faulty(detector, shift, head, self._rtol))
+            head = self._faulty(detector, shift, min(last, self._head(detector, shift)), self._rtol)
+            rows = self._extended(detector, shift, head, last)
             added = np.diff(rows.table(steps)) * _spread(own)
             ages = np.minimum(steps[1:], len(shift)) - 1
             distinct, back = np.unique(ages, return_inverse=True)
@@ -156,47 +159,76 @@ class Trips:
         return min(self.triplex.rule.level, 1e100)
 
     def _detection(self, index: int) -> Curve:
-        """Follow a fault until few outlast it, or until it has settled and its hazard is steady."""
+        """Follow a fault until few outlast it, or to the end of the window."""
         triplex, channel = self.triplex, self.triplex.parts[index].channel
         detector = self._detector(channel, *others(channel))
         shift = triplex.errors[index] @ contrast(channel, others(channel)).T
-        last = self._head(shift)
+        head = self._head(detector, shift)
         rows, length, rtol = np.zeros((3, 1)), 4 + triplex.counter_memory, self._rtol
-        while True:
-            longer = self._faulty(detector, shift, min(length, last), rtol)
+        while rows.shape[1] <= head and not self._is_spent(rows[:, -1]):
+            longer = self._faulty(detector, shift, min(length, head), rtol)
             rows = np.maximum.accumulate(np.hstack([rows, longer[:, rows.shape[1] :]]), axis=1)
             # The mean time for which the fault lies latent is what has to be accurate.
             latent, left = np.exp(-rows[VALUE]).sum(), np.exp(-rows[LOWER, -1])
-            if left * triplex.steps < self._rtol / 100 * latent:
-                return Curve(np.arange(rows.shape[1] + 1), np.c_[rows, _beyond(rows)])
-            if length >= last:
-                return self._extended(detector, shift, rows)
             rtol = float(np.clip(self._rtol * latent / (left * length), self._rtol, _LOOSEST))
             length *= 3
+        steps, rows = self._extended(detector, shift, rows, triplex.steps)
+        if steps[-1] == triplex.steps:
+            return Curve(steps, rows)
+        # From here on the few faults that are left may stay latent, or be found at once.
+        return Curve(
+            np.append(steps, steps[-1] + 1), np.c_[rows, [rows[LOWER, -1], CERTAIN, CERTAIN]]
+        )
 
-    def _head(self, shift: Floats) -> int:
-        """Return the age from which a fault's hazard is that of a constant bias."""
-        return min(len(shift) + self.triplex.memory, self.triplex.steps)
+    def _is_spent(self, hazard: Floats) -> bool:
+        """Tell whether the faults that outlast a hazard add next to nothing to the time latent."""
+        return bool(np.exp(-hazard[LOWER]) * self.triplex.steps < self._rtol / 100)
 
-    def _extended(self, detector: Detector, shift: Floats, rows: Floats) -> Curve:
-        """Continue the hazard of a fault that has settled to the end of the window."""
+    def _head(self, detector: Detector, shift: Floats) -> int:
+        """Return the age from which a fault is as good as a constant bias to the monitor."""
+        memory = self.triplex.memory
+        head, least = len(shift) + memory, max(_LEAST_HEAD, 3 * memory)
+        speed = np.abs(np.diff(shift[least:], axis=0)).max(initial=0.0)
+        if speed * self._onset < _stride(detector) / 2:
+            head = min(head, least)
+        return min(head, self.triplex.steps)
+
+    def _extended(self, detector: Detector, shift: Floats, rows: Floats, last: int) -> Curve:
+        """Continue the hazard of the head to the age `last`, at the steady rate of each bias.
+
+        The rate is found at knots between which the fault moves little, and their rates bound it.
+        """
         head = rows.shape[1] - 1
-        if head < self._head(shift) or head == self.triplex.steps:
-            return Curve(np.arange(head + 1), rows)
-        if head >= LONGEST_FAULT:
-            raise ValueError(
-                f"One of the faults is still changing, and may be undetected, after "
-                f"{LONGEST_FAULT} samples. Shorten duration."
-            )
-        process = replace(detector.process, offset=detector.process.offset + shift[-1])
-        start = self.triplex.memory
-        span = min(self.triplex.steps - head, 100 * self._onset)
+        travel = np.abs(np.diff(shift[head:last], axis=0)).max(axis=1).cumsum()
+        moved = np.flatnonzero(np.diff(travel // max(_stride(detector), 1e-300)))
+        knots = np.unique(np.r_[head, head + 2 + moved, last])
+        steps, later, rates = list(range(head + 1)), [rows], []
+        for knot in knots if head < last else ():
+            if self._is_spent(later[-1][:, -1]):
+                break
+            if knot > len(shift) >= LONGEST_FAULT:
+                raise ValueError(
+                    f"One of the faults is still changing, and may be undetected, after "
+                    f"{LONGEST_FAULT} samples. Shorten duration."
+                )
+            usual = rates[-1][VALUE] if rates else rows[VALUE, -1] / head
+            rates.append(self._steady_rate(detector, shift[min(knot, len(shift) - 1)], usual))
+            if len(rates) > 1:
+                added = _mean_rate(*rates[-2:]) * (knot - steps[-1])
+                later.append(later[-1][:, -1:] + added[:, None])
+                steps.append(knot)
+        return Curve(np.array(steps), np.hstack(later))
+
+    def _steady_rate(self, detector: Detector, bias: Floats, guess: float) -> Floats:
+        """Return the hazard a sample under a constant bias, over a span that some paths survive."""
+        process = replace(detector.process, offset=detector.process.offset + bias)
+        start, span = self.triplex.memory, self._onset * 10 ** int(guess * self._onset < 0.1)
+        span *= 10 ** int(guess * span < 0.1)
         steps = np.unique([0, start, start + span])
-        steady = self._fault_free(replace(detector, process=process), steps, cap=np.inf)
-        rate = np.maximum(steady[:, -1] - steady[::-1, -2], 0.0) / span
-        later = self._steps[self._steps > head]
-        tail = rows[:, -1:] + np.outer(rate, later - head)
-        return Curve(np.r_[: head + 1, later], np.minimum(np.hstack([rows, tail]), CERTAIN))
+        rows = self._fault_free(replace(detector, process=process), steps)
+        if rows[UPPER, -1] >= CERTAIN:
+            return np.array([rows[LOWER, -1] / steps[-1], *[CERTAIN] * 2])
+        return np.maximum(rows[:, -1] - rows[::-1, -2], 0.0) / span
 
     def _detector(self, channel: int, *against: int) -> Detector:
         detector = self.triplex.detector(contrast(channel, against))
@@ -206,7 +238,7 @@ class Trips:
         key = np.r_[np.round(law / scale, 13) + 0.0, float(f"{scale:.13e}")].tobytes()
         return self._detectors.setdefault(key, detector)
 
-    def _fault_free(self, detector: Detector, steps: Ints, cap: float = CERTAIN) -> Floats:
+    def _fault_free(self, detector: Detector, steps: Ints) -> Floats:
         process = detector.process
         if (
             key := (id(detector.logic), process.offset.tobytes(), steps.tobytes())
@@ -215,7 +247,7 @@ class Trips:
                 detector, steps[1:], method="auto", rtol=self._rtol, rng=self.triplex.seed
             )
             self._known[key] = self._rows(hazard)
-        return np.minimum(self._known[key], cap)
+        return np.minimum(self._known[key], CERTAIN)
 
     def _faulty(self, detector: Detector, shift: Floats, steps: int, rtol: float) -> Floats:
         """Return the hazard of a fault that finds the monitor settled, as most do."""
@@ -265,9 +297,16 @@ def _envelope(rows: Floats, other: Floats) -> Floats:
     return np.array([lower, rows[VALUE], upper])
 
 
-def _beyond(rows: Floats) -> Floats:
-    """Return the limits of a hazard past its last known age: it may stop, or be certain."""
-    return np.array([rows[LOWER, -1], CERTAIN, CERTAIN])
+def _stride(detector: Detector) -> float:
+    """Return a change of the bias that is small against the noise."""
+    return _STRIDE * float(np.sqrt(detector.process.variances(1).min()))
+
+
+def _mean_rate(first: Floats, second: Floats) -> Floats:
+    """Return the mean of a rate whose logarithm moves steadily, between the limits of its ends."""
+    low, high = sorted(max(rate[VALUE], 1e-300) for rate in (first, second))
+    mean = high * exprel(np.log(low / high))
+    return np.array([min(first[LOWER], second[LOWER]), mean, max(first[UPPER], second[UPPER])])
 
 
 def _thinned(steps: Ints) -> Ints:
