@@ -1,36 +1,35 @@
 """The search for the smallest threshold that meets a false-alarm requirement."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import ndtri_exp
 
 from .._checks import probability_value, warn_if_wide, warn_inaccurate
 from .._work import may_sample
-from ..numerics.hazard import Hazard, log_hazard
-from ..numerics.logic import Ball, Counting, SlidingCount
+from ..numerics.hazard import Hazard
+from ..numerics.logic import SlidingCount
 from ..numerics.montecarlo.replicates import Seed, seed_sequence
-from ..residuals.model import Residual, System, as_residual
 from ..rules.base import Detector, Rule
 from ..rules.limits import RuleLike, Threshold, as_rule
-from .false_alarms import window_hazard
-from .solver import bind, log_guaranteed, uses_chain
-from .window import window_steps
-
-_MOST_TRIALS = 100
-_ROUGH_RTOL = 0.08
+from .flight.alarms import Flight, FlightHazard
+from .flight.phases import Flown, windows_of
+from .flight.windows import BoundWindow, Window
+from .hazard_curve import ROUGH_RTOL
+from .response.timeline import KnownInputs
+from .search import Guess, LevelSearch, Requirement
 
 
 @may_sample
 def threshold_for(
-    sys: System,
+    sys: Flown | Sequence[Flown],
     probability: float,
     *,
     duration: float | None = None,
     steps: int | None = None,
     rule: RuleLike | None = None,
+    inputs: KnownInputs = None,
     method: str = "auto",
     rtol: float = 0.01,
     rng: Seed = 0,
@@ -44,8 +43,9 @@ def threshold_for(
 
     Parameters
     ----------
-    sys : Residual, StateSpace or TransferFunction
-        The residual.
+    sys : Residual, VaryingNoise, Mission, StateSpace or TransferFunction, or a list of them
+        The requirement is met on each of a list. A mission meets it over the whole flight, and
+        its phases keep any rules of their own.
     probability : float
         The requirement for the window, between 0 and 1.
     duration, steps : optional
@@ -53,7 +53,7 @@ def threshold_for(
     rule : rule, optional
         A rule whose `level` is varied, in place of a plain threshold. ``rule.at_level(answer)``
         meets the requirement.
-    method, rtol, rng, effort, progress : optional
+    inputs, method, rtol, rng, effort, progress : optional
         As for `false_alarm`.
 
     Examples
@@ -65,93 +65,110 @@ def threshold_for(
     >>> round(fdi.threshold_for(fdi.ar1(0.0, dt=0.01), 1e-9, rule=fdi.Consecutive(1.0, 5)), 2)
     3.23
     """
-    residual, template = as_residual(sys), as_rule(Threshold(1.0) if rule is None else rule)
-    steps = window_steps(residual.dt, duration, steps)
-    target = float(log_hazard(math.log(probability_value("probability", probability, strict=True))))
-    rtol = probability_value("rtol", rtol, strict=True)
-    seed = seed_sequence(rng)
-    hazards: dict[float, Hazard] = {}
+    template = as_rule(Threshold(1.0) if rule is None else rule)
+    probability = probability_value("probability", probability, strict=True)
+    rtol, seed = probability_value("rtol", rtol, strict=True), seed_sequence(rng)
+    systems = list(sys) if isinstance(sys, list | tuple) else [sys]
+    if not systems:
+        raise ValueError("The list of residuals is empty. Give at least one.")
+    flights = [windows_of(system, duration, steps, inputs) for system in systems]
+    cases = [_Case(windows, template, probability, method, rtol, seed) for windows in flights]
 
-    def excess(level: float, accuracy: float, method: str) -> float:
-        """Return the logarithm of the upper limit that `rtol` gives, over the requirement."""
-        detector = bind(residual, template.at_level(level))
-        bound = log_guaranteed(detector, steps) if accuracy == rtol else 0.0
-        hazard = window_hazard(detector, steps, bound, method=method, rtol=accuracy, rng=seed)
-        hazards[level] = hazard
-        if accuracy == rtol:
-            return float(hazard.log_upper[0]) - target + 1e-12
-        return float(hazard.log_value[0]) + 0.9 * rtol - target
-
-    search = _first_guess(residual, template, target - math.log(steps))
-    first = bind(residual, template.at_level(search.level))
-    undecided = _is_scan(first)
-    chain = not undecided and uses_chain(first, method)
-    if not chain:
-        scout = "auto" if method == "markov" else method
-        if rtol < _ROUGH_RTOL:
-            search.run(lambda level: excess(level, _ROUGH_RTOL, scout), -0.05, 0.05)
-        # Near a probability of 1, a relative step in it is a larger one in the hazard.
-        gain = min(max(math.expm1(math.exp(target)) / math.exp(target), 1.0), 20.0)
-        level = search.run(lambda level: excess(level, rtol, scout), -rtol * gain, 0.0)
-        chain = undecided and "markov" in (method, hazards[level].method)
-    if chain:
-        level = search.run(lambda level: excess(level, rtol, method), -1e-7, 0.0)
-    value, lower, upper = (float(limit[0]) for limit in hazards[level].alarm())
-    if upper > probability / 2:
-        warn_if_wide("the false-alarm probability at this threshold", value, lower, upper, rtol)
+    leader: _Case | None = max(cases, key=lambda case: case.guess.level)
+    level = 0.0
+    while leader:
+        level = leader.search(above=level)
+        cases = [case for case in cases if case is leader or not case.clearly_meets(level)]
+        failing = (
+            case for case in sorted(cases, key=lambda x: -x.excess(level)) if not case.meets(level)
+        )
+        leader = next(failing, None)
+    max(cases, key=lambda case: case.excess(level)).warn(level)
     return level
 
 
-@dataclass
-class _Search:
-    """A safeguarded secant search on a falling, possibly noisy function of a positive level."""
+class _Case:
+    """One residual or mission, with its hazards at the levels tried."""
 
-    level: float
-    slope: float
-    smallest: float
+    def __init__(
+        self,
+        windows: Sequence[Window],
+        template: Rule,
+        probability: float,
+        method: str,
+        rtol: float,
+        seed: Seed,
+    ) -> None:
+        self._windows, self._template = windows, template
+        self._method, self._rtol, self._seed = method, rtol, seed
+        self._required = Requirement(probability, sum(window.total_steps for window in windows))
+        self._found: dict[tuple[float, float], FlightHazard] = {}
+        tuned = [window for window in windows if window.rule is None]
+        if not tuned:
+            raise ValueError("Every phase has a rule of its own, so there is no threshold to find.")
+        self.guess = max(_first_guess(window, template, self._required) for window in tuned)
+        self._rough = max(rtol, ROUGH_RTOL)
 
-    def run(self, excess: Callable[[float], float], least: float, most: float) -> float:
-        """Return a level whose excess is from `least` to `most`, or is the first not above."""
-        failing, passing, aim = 0.0, math.inf, (least + most) / 2
-        previous: tuple[float, float] | None = None
-        for trial in range(_MOST_TRIALS):
-            level, value = self.level, excess(self.level)
-            if least <= value <= most:
-                self.level = max(level + (aim - value) / self.slope, level / 2)
-                return level
-            failing, passing = (level, passing) if value > most else (failing, level)
-            if value < least and level <= self.smallest:
-                if most == 0:
-                    warn_inaccurate(
-                        "Every positive threshold meets the requirement, so a negligible one is "
-                        "returned."
-                    )
-                return level
-            # A bracket in which the function should hardly change holds a jump, or only noise.
-            flat = (passing - failing) * -self.slope < (most - least) / 4
-            if failing and (flat or failing >= passing * (1 - 1e-12)):
-                self.level = passing
-                return passing
-            if previous and math.isfinite(rise := value - previous[1]):
-                slope = rise / (level - previous[0])
-                if slope < 0 and abs(rise) > 4 * (most - least):
-                    self.slope = slope
-            previous = level, value
-            self.level = self._next(level + (aim - value) / self.slope, failing, passing, trial)
-        if math.isinf(passing):
+    def search(self, above: float) -> float:
+        """Return the least level that meets the requirement, of those `above` one that fails."""
+        self._check_fixed_phases()
+        level, hazard = LevelSearch(
+            self._hazard, self._required, self.guess, self._rtol, above
+        ).run()
+        if not self._required.is_met(hazard):
             raise ValueError(
-                f"No threshold up to {failing:.3g} meets the requirement. The residual grows "
+                f"No threshold up to {level:.3g} meets the requirement. The residual grows "
                 "without bound in this window, or the rule ignores its threshold."
             )
-        return passing
+        return level
 
-    def _next(self, proposal: float, failing: float, passing: float, trial: int) -> float:
-        slow = trial >= 6 and trial % 2 == 0
-        if math.isinf(passing):
-            return 4 * failing if slow or not proposal < 4 * failing else proposal
-        if not failing:
-            return max(passing / 30 if slow else max(proposal, passing / 3), self.smallest)
-        return proposal if failing < proposal < passing and not slow else (failing + passing) / 2
+    def excess(self, level: float) -> float:
+        """Return the logarithm of an upper limit over the requirement: a rough one, if new."""
+        accuracy = self._rtol if (level, self._rtol) in self._found else self._rough
+        return float(self._hazard(level, accuracy).log_upper[0]) - self._required.log_hazard
+
+    def clearly_meets(self, level: float) -> bool:
+        return self.excess(level) < -3 * self._rtol
+
+    def meets(self, level: float) -> bool:
+        return self._required.is_met(self._hazard(level, self._rtol))
+
+    def warn(self, level: float) -> None:
+        """Warn of whatever qualifies the answer `level`."""
+        value, lower, upper = (float(x[0]) for x in self._hazard(level, self._rtol).alarm())
+        self._found[level, self._rtol].warn_of_short_dwell()
+        if level <= self.guess.smallest:
+            warn_inaccurate(
+                "Every positive threshold meets the requirement, so a negligible one is returned."
+            )
+        if upper > self._required.probability / 2:
+            what = "the false-alarm probability at this threshold"
+            warn_if_wide(what, value, lower, upper, self._rtol)
+
+    def _hazard(self, level: float, accuracy: float) -> Hazard:
+        if (level, accuracy) not in self._found:
+            flight, final = (
+                Flight(self._windows, self._template.at_level(level)),
+                accuracy == self._rtol,
+            )
+            # On the way, a scan may pass levels at which it is not deterministic.
+            scouts = not final and self._method == "markov" and _is_scan(flight.bound[0].design)
+            method = "auto" if scouts else self._method
+            self._found[level, accuracy] = flight.evaluate(method, accuracy, self._seed, clip=final)
+        return self._found[level, accuracy].hazard
+
+    def _check_fixed_phases(self) -> None:
+        if fixed := [window for window in self._windows if window.rule is not None]:
+            flight = Flight(fixed, self._template)
+            for accuracy in dict.fromkeys([self._rough, self._rtol]):
+                hazard = flight.evaluate(self._method, accuracy, self._seed).hazard
+                if self._required.is_met(hazard):
+                    return
+            raise ValueError(
+                f"The phases with rules of their own ({', '.join(x.name for x in fixed)}) alarm "
+                f"with a probability of up to {hazard.alarm().upper[0]:.3e}, so no threshold for "
+                f"the others meets {self._required.probability:g}."
+            )
 
 
 def _is_scan(detector: Detector) -> bool:
@@ -159,35 +176,48 @@ def _is_scan(detector: Detector) -> bool:
     return isinstance(detector.logic, SlidingCount) and not detector.process.states
 
 
-def _first_guess(residual: Residual, template: Rule, log_per_sample: float) -> _Search:
-    """Start at the level that independent samples would need, with their slope."""
-    detector = bind(residual, template.at_level(1.0))
+def _first_guess(window: Window, template: Rule, required: Requirement) -> Guess:
+    """Start at the level that independent samples would need, or lower for a rule with memory.
+
+    A rule shows how its level acts by the limits that it sets on one sample at two levels.
+    """
+    bound, wider = (BoundWindow(window, template.at_level(level)) for level in (1.0, 2.0))
+    sigmas, scale = max(required.index, 1.0), 1.0
+    if window.varying:  # Alarms come from scales that are nearly as rare as they are.
+        values, shares, _ = window.varying._scales
+        rare = np.cumsum(shares[::-1])[::-1] > math.exp(required.log_hazard)
+        scale = float(values[np.isfinite(values) & (rare | (values == values[0]))].max()) or 1.0
+    detector = bound.detector(scale)
     process, logic = detector.process, detector.logic
     process = process.steady if process.stable else process
-    deviation, mean = np.sqrt(process.variances(2)[-1]), process.offset
+    deviation = np.sqrt(process.variances(2)[-1])
+    means = process.offset + (np.zeros((1, 1)) if bound.shift is None else bound.shift)
     count = 1
     if _is_scan(detector):  # Start where it is too rare: frequent alarms would be sampled.
         assert isinstance(logic, SlidingCount)
-        count = logic.count
-        log_per_sample = (log_per_sample - math.log(math.comb(logic.length, count))) / count
-    sigmas = max(-float(ndtri_exp(min(log_per_sample, -1.0) - math.log(2))), 1.0)
-    if not isinstance(logic, Counting):
-        scale = float(deviation[0]) or 1.0
-        return _Search(2 * sigmas * scale, -1 / scale, 1e-9 * scale)
-    if isinstance(logic.region, Ball):
-        return _Search(sigmas**2 + 2 * process.outputs, -0.5 * count, 1e-9)
-    sigmas *= 1.0 if logic.is_immediate or count > 1 else 0.7
-    wider = bind(residual, template.at_level(2.0)).logic
-    assert isinstance(wider, Counting)
-    assert not isinstance(wider.region, Ball)
-    limits = np.r_[logic.region.upper - mean, mean - logic.region.lower]
+        count, log_rate = logic.count, required.log_hazard - math.log(required.steps)
+        log_single = (log_rate - math.log(math.comb(logic.length, count))) / count
+        sigmas = max(-float(ndtri_exp(min(log_single, -1.0) - math.log(2))), 1.0)
+    elif not getattr(logic, "is_immediate", False):
+        sigmas *= 0.6
+
+    region, other = (getattr(x.design.logic, "region", None) for x in (bound, wider))
+    if region is None or other is None:
+        unit = float(deviation.max()) or float(np.abs(means).max()) or 1.0
+        return Guess(sigmas * unit, 1 / unit, 1e-9 * unit)
+    if hasattr(region, "radius"):
+        level = (float(deviation.max()) ** 2 or 1.0) * (sigmas**2 + 2 * process.outputs)
+        return Guess(level, max(required.index, 1.0) / (2 * level), 1e-9)
+    limits = np.r_[region.upper - means.max(axis=0), means.min(axis=0) - region.lower]
     finite, spread = np.isfinite(limits), np.tile(deviation, 2)
-    if not finite.any() or not spread[finite].any():
-        scale = float(np.abs(mean).max()) or 1.0
-        return _Search(scale, -1e6 / scale, 1e-9 * scale)
-    growth = np.r_[wider.region.upper - mean, mean - wider.region.lower][finite] - limits[finite]
+    if not spread[finite].any():
+        unit = float(np.abs(means).max()) or 1.0
+        return Guess(unit, 1e6 / unit, 1e-9 * unit)
+    with np.errstate(invalid="ignore"):
+        growth = np.r_[other.upper - region.upper, region.lower - other.lower][finite]
     # A bias can dwarf the unit level, and leave the difference to round-off.
     growth = np.maximum(growth, 1e-6)
     needed = (sigmas * spread[finite] - (limits[finite] - growth)) / growth
-    scale = float((spread[finite] / growth).max())
-    return _Search(max(float(needed.max()), scale / 10), -count * sigmas / scale, 1e-9 * scale)
+    unit = float((spread[finite] / growth).max())
+    slope = max(required.index, 1.0) / (sigmas * unit)
+    return Guess(max(float(needed.max()), unit / 10), slope, 1e-9 * unit)

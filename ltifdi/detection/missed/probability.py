@@ -1,28 +1,32 @@
 """The probability that a fault raises no alarm before its deadline."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..._checks import probability_value, warn_if_wide, whole_number
-from ..._display import Rows, Tabular, interval_text
+from ..._display import Rows, interval_text
 from ..._work import may_sample
 from ...numerics.hazard import Hazard
-from ...numerics.montecarlo.replicates import Seed
-from ...residuals.model import System, as_residual
-from ...rules.limits import RuleLike
+from ...numerics.montecarlo.replicates import Seed, seed_sequence
+from ...rules.limits import RuleLike, as_rule
 from ..faults import Fault
-from ..reporting import method_rows
-from ..solver import bind
+from ..flight.alarms import Flight
+from ..flight.algebra import combined, logs_of, mixture, shares
+from ..flight.misses import fault_shift_in, miss_hazard
+from ..flight.phases import Flown, as_mission, refuse_inputs
+from ..flight.stretches import WindowHazard
+from ..flight.windows import Window
+from ..reporting import Attributed, phase_fields, positions_by_name, scale_fields
+from ..response.timeline import KnownInputs
 from ..window import window_steps, window_text
-from .solver import deadline_hazard, fault_shift
 
 MISS = "the missed-detection probability"
 
 
 @dataclass(frozen=True, repr=False)
-class MissedDetection(Tabular):
+class MissedDetection(Attributed):
     """The result of `missed_detection`.
 
     Attributes
@@ -37,8 +41,11 @@ class MissedDetection(Tabular):
         The sample time.
     method : {"markov", "sampling"}
         The kind of engine that ran.
-    estimator, error_terms
+    estimator, error_terms, scale_shares
         As in `FalseAlarm`.
+    phases, shares : dict
+        For a `Mission`, by name: the miss of a fault in each phase, and that phase's fraction of
+        `probability`, which is their mean weighted by time.
     """
 
     probability: float
@@ -49,8 +56,6 @@ class MissedDetection(Tabular):
     onset: int
     dt: float | None
     method: str
-    estimator: str = ""
-    error_terms: Mapping[str, float] = field(default_factory=dict, hash=False)
 
     def _table(self) -> tuple[str, Rows]:
         return "Missed detection", [
@@ -58,19 +63,21 @@ class MissedDetection(Tabular):
             ("99.9 % interval", interval_text(self.lower, self.upper)),
             ("deadline", window_text(self.dt, self.steps)),
             ("onset", f"sample {self.onset}"),
-            *method_rows(self.method, self.estimator, self.error_terms),
+            *self._cause_rows(),
+            *self._method_rows(self.method),
         ]
 
 
 @may_sample
 def missed_detection(
-    sys: System,
+    sys: Flown,
     rule: RuleLike,
     fault: Fault,
     *,
     duration: float | None = None,
     steps: int | None = None,
     onset: int = 1,
+    inputs: KnownInputs = None,
     method: str = "auto",
     rtol: float = 0.01,
     rng: Seed = 0,
@@ -81,7 +88,7 @@ def missed_detection(
 
     Parameters
     ----------
-    sys : Residual, StateSpace or TransferFunction
+    sys : Residual, VaryingNoise, Mission, StateSpace or TransferFunction
         The residual, of any order.
     rule : float or rule
         A threshold or any decision rule.
@@ -93,7 +100,11 @@ def missed_detection(
         The deadline in samples instead.
     onset : int, optional
         The sample of the monitor's run at which the deadline starts. The result is conditional
-        on no alarm before it.
+        on no alarm before it. In a `Mission` it counts from the start of each phase, and a
+        deadline past the end of a phase holds that phase's residual and last inputs.
+    inputs : dict, array or callable, optional
+        The known inputs, as for `detection_response`, from the monitor's first sample to the end
+        of the deadline.
     method : {"auto", "markov", "sampling", "splitting"}, optional
         The chain wherever it applies, only the chain, rare-event sampling, or multilevel
         splitting as a dissimilar check.
@@ -117,14 +128,28 @@ def missed_detection(
     >>> print(f"{miss.probability:.4e}")
     1.5811e-18
     """
-    residual = as_residual(sys)
-    detector = bind(residual, rule)
-    steps = window_steps(residual.dt, duration, steps)
     onset = whole_number("onset", onset)
-    rtol = probability_value("rtol", rtol, strict=True)
-    shift = fault_shift(residual, detector, fault, steps)
-    hazard = deadline_hazard(detector, shift, onset=onset, method=method, rtol=rtol, rng=rng)
-    result = summarise(hazard, steps, onset, residual.dt)
+    rtol, seed = probability_value("rtol", rtol, strict=True), seed_sequence(rng)
+    if mission := as_mission(sys):
+        refuse_inputs(inputs)
+        windows, steps = mission._windows, window_steps(mission.dt, duration, steps)
+        shortest = min(windows, key=lambda window: window.steps)
+        if onset > shortest.steps:
+            raise ValueError(
+                f"onset is past the {shortest.steps} samples of the phase {shortest.name!r}."
+            )
+    else:
+        deadline = Window.checked(sys, duration, steps, None)
+        windows, steps = (deadline,), deadline.steps
+        if inputs is not None:
+            windows = (Window.checked(deadline.sys, None, onset - 1 + steps, inputs),)
+    flight = Flight(windows, as_rule(rule))
+    shifts = {bound: fault_shift_in(bound, fault, steps) for bound in flight.bound}
+    found = {
+        bound: miss_hazard(bound, shift, onset=onset, method=method, rtol=rtol, rng=seed)
+        for bound, shift in shifts.items()
+    }
+    result = summarise_flight(windows, [found[bound] for bound in flight.bound], steps, onset)
     warn_if_wide(MISS, result.probability, result.lower, result.upper, rtol)
     return result
 
@@ -133,5 +158,29 @@ def summarise(hazard: Hazard, steps: int, onset: int, dt: float | None) -> Misse
     """Report the last entry of a hazard as a missed detection."""
     logs = [float(curve[-1]) for curve in hazard.log_survival()]
     probability, lower, upper = (float(np.exp(log)) for log in logs)
-    engine = hazard.method, hazard.estimator, dict(hazard.error_terms)
-    return MissedDetection(probability, lower, upper, logs[0], steps, onset, dt, *engine)
+    result = MissedDetection(probability, lower, upper, logs[0], steps, onset, dt, hazard.method)
+    return replace(result, estimator=hazard.estimator, error_terms=dict(hazard.error_terms))
+
+
+def summarise_flight(
+    windows: Sequence[Window], found: Sequence[WindowHazard], steps: int, onset: int
+) -> MissedDetection:
+    """Report the misses in each window, for a fault that is equally likely at any time."""
+    times = np.array([window.total_steps for window in windows], dtype=float)
+    log_masses = np.log(times) + [x.hazard.log_survival().value[-1] for x in found]
+
+    def of(positions: list[int]) -> MissedDetection:
+        first, parts = windows[positions[0]], [found[i].hazard for i in positions]
+        if len(positions) == 1:
+            result = summarise(parts[0], steps, onset, first.residual.dt)
+            return replace(result, **scale_fields(first, found[positions[0]].shares))
+        logs = np.stack([logs_of(part) for part in parts], axis=1)
+        mean = mixture(logs, times[positions] / times[positions].sum())
+        hazard = combined(parts, shares(log_masses[positions]), mean)
+        return summarise(hazard, steps, onset, first.residual.dt)
+
+    result = of(list(range(len(windows))))
+    if not (groups := positions_by_name(windows)):
+        return result
+    by_name = (np.array([x[i].sum() for i in groups.values()]) for x in (shares(log_masses), times))
+    return replace(result, **phase_fields({name: of(i) for name, i in groups.items()}, *by_name))
