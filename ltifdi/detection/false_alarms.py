@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..numerics.hazard import Hazard, log_alarm
 from ..numerics.montecarlo.replicates import Seed, seed_sequence
 from ..rules.base import Rule
 from ..rules.limits import RuleLike, as_rule
+from .confidence import least_favourable
 from .flight.alarms import Flight, FlightHazard, one_sample
 from .flight.algebra import shares, total
 from .flight.phases import Flown, windows_of
@@ -49,6 +51,8 @@ class FalseAlarm(Attributed):
         ``"markov"`` or ``"sampling"``.
     rule, dt
         The rule and the sample time that were analysed.
+    confidence : float or None
+        If set, all the figures are for the least favourable model of a fit at this confidence.
     estimator : str
         What ran, in the field's words.
     error_terms : dict
@@ -72,6 +76,7 @@ class FalseAlarm(Attributed):
     method: str
     rule: Rule
     dt: float | None
+    confidence: float | None = None
 
     @property
     def per_hour(self) -> float:
@@ -89,6 +94,11 @@ class FalseAlarm(Attributed):
             ("guaranteed bound", f"{self.guaranteed:.3e}"),
             ("if samples were independent", independent),
             ("per sample", f"{self.per_sample:.3e}"),
+            *(
+                [("fit", f"upper limit at {100 * self.confidence:g} % confidence")]
+                if self.confidence
+                else []
+            ),
             *([("rate an hour", f"{self.per_hour:.3e}")] if self.phases else []),
             *self._cause_rows(),
             *self._method_rows(self.method),
@@ -103,6 +113,7 @@ def false_alarm(
     duration: float | None = None,
     steps: int | None = None,
     inputs: KnownInputs = None,
+    confidence: float | None = None,
     method: str = "auto",
     rtol: float = 0.01,
     rng: Seed = 0,
@@ -123,6 +134,9 @@ def false_alarm(
         The window in samples instead.
     inputs : dict, array or callable, optional
         The known inputs, as for `detection_response`. The first sample is at time 0.
+    confidence : float, optional
+        With the result of `fit_residual` as `sys`: give the upper limit at this confidence, such
+        as 0.95, over the errors of the fitted bias, noise level, correlation and tail.
     method : {"auto", "markov", "sampling", "splitting"}, optional
         The deterministic chain covers residuals of low order, and sampling any order. ``"auto"``
         takes the chain where it applies. ``"splitting"`` is multilevel splitting: slower, but a
@@ -159,15 +173,33 @@ def false_alarm(
       per sample                   1.000e-11
       method                       markov (Markov chain)
     """
-    windows, rule = windows_of(sys, duration, steps, inputs), as_rule(rule)
     rtol, seed = probability_value("rtol", rtol, strict=True), seed_sequence(rng)
-    flight = Flight(windows, rule)
+    if confidence is not None:
+        evaluate = partial(
+            false_alarm,
+            rule=rule,
+            duration=duration,
+            steps=steps,
+            inputs=inputs,
+            method=method,
+            rng=seed,
+        )
+        worst = least_favourable(sys, confidence, evaluate)
+        return replace(evaluate(worst, rtol=rtol), confidence=confidence)
+    windows = windows_of(sys, duration, steps, inputs)
+    flight = Flight(windows, as_rule(rule))
     found = flight.evaluate(method, rtol, seed)
     result = summarise(flight, found, rtol)
     if not windows[0].name and not windows[0].varying:
-        bound, options = flight.bound[0], {"method": method, "rtol": rtol, "rng": seed}
+        bound = flight.bound[0]
         log_quiet = log_no_alarm(
-            bound.design, result.steps, found.hazard, shift=bound.shift, **options
+            bound.design,
+            result.steps,
+            found.hazard,
+            shift=bound.shift,
+            method=method,
+            rtol=rtol,
+            rng=seed,
         )
         result = replace(result, log_no_alarm=log_quiet)
     found.warn_of_short_dwell()

@@ -3,17 +3,21 @@
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from .._checks import whole_number
+from .._checks import probability_value, whole_number
 from .._display import Rows, Tabular
 from .._work import may_sample
-from ..numerics.montecarlo.replicates import Seed
-from ..residuals.model import as_residual
+from ..numerics.montecarlo.replicates import Seed, seed_sequence
+from ..residuals.model import Residual
 from ..rules.limits import as_rule
 from .false_alarms import FalseAlarm, false_alarm
-from .faults import Fault, signature
+from .faults import Fault
+from .flight.alarms import Flight
+from .flight.phases import Mission, as_mission
+from .flight.windows import Window
 from .missed import MissedDetection, missed_detection
-from .solver import bind
-from .window import window_text
+from .missed.in_flight import fault_shift_in
+from .missed.probability import flight_miss
+from .window import MAX_STEPS, window_text
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,8 +26,9 @@ class Monitor(Tabular):
 
     Parameters
     ----------
-    sys : Residual, StateSpace or TransferFunction
-        Kept as a `Residual`.
+    sys : Residual, VaryingNoise, Mission, StateSpace or TransferFunction
+        A bare system is kept as a `Residual`. A `Mission` makes the flight the default window,
+        here and in every system that the monitor is part of.
     rule : float or rule
         Kept as a rule.
     fault : Fault
@@ -45,13 +50,25 @@ class Monitor(Tabular):
     deadline_steps: int
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "sys", as_residual(self.sys))
+        sys = as_mission(self.sys) or Window.checked(self.sys, None, 1, None).sys
+        object.__setattr__(self, "sys", sys)
         object.__setattr__(self, "rule", as_rule(self.rule))
         deadline_steps = whole_number("deadline_steps", self.deadline_steps)
         object.__setattr__(self, "deadline_steps", deadline_steps)
         # Refuse a rule or a fault that does not fit the residual now, not in some later analysis.
-        bind(self.sys, self.rule)
-        signature(self.sys, self.fault, 1)
+        for bound in Flight(self._windows, self.rule).bound:
+            fault_shift_in(bound, self.fault, 1)
+
+    @property
+    def _windows(self) -> tuple[Window, ...]:
+        """The phases of a mission, or else one window without an end."""
+        if isinstance(self.sys, Mission):
+            return self.sys._windows
+        return (Window(self.sys, MAX_STEPS, {}),)
+
+    @property
+    def _residuals(self) -> list[Residual]:
+        return [window.residual for window in self._windows]
 
     def with_threshold(self, threshold: float) -> Self:
         """Return the same monitor with the rule's level moved to `threshold`."""
@@ -68,7 +85,7 @@ class Monitor(Tabular):
         effort: float = 1.0,
         progress: bool = True,
     ) -> FalseAlarm:
-        """Return the probability of a false alarm in `duration` seconds, by default one hour."""
+        """Return the probability of a false alarm in `duration` seconds: an hour, or the flight."""
         return false_alarm(
             self.sys, self.rule, duration=duration, method=method, rtol=rtol, rng=rng
         )
@@ -83,15 +100,27 @@ class Monitor(Tabular):
         effort: float = 1.0,
         progress: bool = True,
     ) -> MissedDetection:
-        """Return the probability of missing the deadline for a fault at the first sample."""
+        """Return the probability of missing the deadline for a fault at the first sample.
+
+        For a `Mission` that is the first sample of each phase, but where inputs move the mean,
+        the miss is averaged over all the samples at which the fault may start.
+        """
         steps = self.deadline_steps
+        if isinstance(self.sys, Mission):
+            flight, rtol = (
+                Flight(self._windows, self.rule),
+                probability_value("rtol", rtol, strict=True),
+            )
+            return flight_miss(flight, self.fault, steps, None, method, rtol, seed_sequence(rng))
         return missed_detection(
             self.sys, self.rule, self.fault, steps=steps, method=method, rtol=rtol, rng=rng
         )
 
     def _table(self) -> tuple[str, Rows]:
         entry = "the output" if self.fault.input is None else repr(self.fault.input)
-        return f"Monitor on {', '.join(self.sys.output_labels)}", [
+        flown = [] if isinstance(self.sys, Residual) else [("flown as", self.sys._table()[0])]
+        return f"Monitor on {', '.join(self._residuals[0].output_labels)}", [
+            *flown,
             ("rule", repr(self.rule)),
             ("fault", f"on {entry}"),
             ("deadline", window_text(self.sys.dt, self.deadline_steps)),

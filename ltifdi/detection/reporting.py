@@ -76,9 +76,9 @@ def phase_fields(phases: Mapping[str, Any], shares: Floats, times: Floats) -> di
     }
 
 
-def scale_fields(window: Window, shares: Floats) -> dict[str, Any]:
+def scale_fields(window: Window, shares: Floats | None) -> dict[str, Any]:
     """Return the fields of `Attributed` for the `shares` of a window's scales, if it has any."""
-    if not window.varying:
+    if not window.varying or shares is None:
         return {}
     values, times, _ = window.varying._scales
     return {

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri_exp
@@ -13,6 +15,8 @@ from ..numerics.logic import SlidingCount
 from ..numerics.montecarlo.replicates import Seed, seed_sequence
 from ..rules.base import Detector, Rule
 from ..rules.limits import RuleLike, Threshold, as_rule
+from .confidence import confident_threshold
+from .false_alarms import FalseAlarm, false_alarm
 from .flight.alarms import Flight, FlightHazard
 from .flight.phases import Flown, windows_of
 from .flight.windows import BoundWindow, Window
@@ -30,6 +34,7 @@ def threshold_for(
     steps: int | None = None,
     rule: RuleLike | None = None,
     inputs: KnownInputs = None,
+    confidence: float | None = None,
     method: str = "auto",
     rtol: float = 0.01,
     rng: Seed = 0,
@@ -53,6 +58,8 @@ def threshold_for(
     rule : rule, optional
         A rule whose `level` is varied, in place of a plain threshold. ``rule.at_level(answer)``
         meets the requirement.
+    confidence : float, optional
+        With the result of `fit_residual` as `sys`: meet the requirement with this confidence.
     inputs, method, rtol, rng, effort, progress : optional
         As for `false_alarm`.
 
@@ -71,6 +78,22 @@ def threshold_for(
     systems = list(sys) if isinstance(sys, list | tuple) else [sys]
     if not systems:
         raise ValueError("The list of residuals is empty. Give at least one.")
+    if confidence is not None:
+        same: dict[str, Any] = {
+            "duration": duration,
+            "steps": steps,
+            "inputs": inputs,
+            "method": method,
+            "rng": seed,
+        }
+
+        def alarm(model: Flown, level: float, rtol: float) -> FalseAlarm:
+            return false_alarm(model, template.at_level(level), rtol=rtol, **same)
+
+        solve = partial(threshold_for, rule=template, **same)
+        return max(
+            confident_threshold(fit, probability, confidence, rtol, solve, alarm) for fit in systems
+        )
     flights = [windows_of(system, duration, steps, inputs) for system in systems]
     cases = [_Case(windows, template, probability, method, rtol, seed) for windows in flights]
 

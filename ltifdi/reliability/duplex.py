@@ -11,6 +11,7 @@ from typing import Any, Self
 
 from .._checks import probability_value, warn_if_wide
 from .._display import Rows
+from .._work import may_sample
 from ..detection.monitor import Monitor
 from ..numerics.montecarlo.replicates import Seed
 from .components import Component
@@ -42,7 +43,7 @@ class DuplexReliability(Reliability):
         Whether `p_false_alarm` is below 0.1 and `approximation` within 10 % of `probability`.
     p_false_alarm, p_missed_detection : float
         The monitor's own metrics: an alarm in a fault-free window, and a miss of a fault that
-        starts at the first sample.
+        starts at the first sample. Over a flight it is the mean over all onsets.
     duration, steps
         The window in seconds and in samples. `steps` is None if no sample time is known.
     method : str
@@ -59,7 +60,7 @@ class DuplexReliability(Reliability):
         together = evaluator.outcomes(
             system, watch, system.modes.together[0], terms.probability.item()
         )
-        p_missed = watch.respond(1).missed.item()
+        p_missed = watch.typical().missed.item()
         approximation = (
             system.hardware
             + value_of(terms.any_alarm).item() * system.fails_alone["backup"]
@@ -79,6 +80,7 @@ class DuplexReliability(Reliability):
         return f"Duplex system failure in {self._system.window_text}", self._summary()
 
 
+@may_sample
 def duplex_reliability(
     monitor: Monitor | Metrics,
     primary: Any,
@@ -89,6 +91,8 @@ def duplex_reliability(
     joint: JointLaw | None = None,
     rtol: float = 0.01,
     rng: Seed = 0,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> DuplexReliability:
     """Return the probability that a monitored primary and its backup fail as a system.
 
@@ -102,7 +106,7 @@ def duplex_reliability(
     primary, backup : Exponential, Weibull, a frozen scipy.stats distribution of hours, or float
         The lifetimes. A number is the probability of failing within one hour.
     duration : float, optional
-        The window in seconds, by default one hour.
+        The window in seconds, by default one hour, or the flight if a monitor has a `Mission`.
     common_cause : float, optional
         The fraction of the more reliable part's failure rate that fails both.
     joint : callable, optional
@@ -112,6 +116,8 @@ def duplex_reliability(
         The largest half-width of the interval, relative to the probability.
     rng : int or numpy.random.Generator, optional
         The seed, for a residual that needs sampling.
+    effort, progress : optional
+        As for `false_alarm`.
 
     Returns
     -------

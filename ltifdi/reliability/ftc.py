@@ -12,6 +12,7 @@ import numpy as np
 
 from .._checks import warn_if_wide
 from .._display import Rows
+from .._work import may_sample
 from ..numerics.montecarlo.replicates import Seed
 from .components import Component
 from .exact.outcomes import value_of
@@ -72,7 +73,7 @@ class FtcReliability(Reliability):
           A multiple failure is split evenly among those that failed.
         - `fails_alone`: the probability that it fails and no other does (Eq. 16).
         - `p_missed_detection`, `p_missed_isolation`: Eqs. 18 and 19, for a fault at the first
-          sample. They are 0 without a monitor.
+          sample, or over all onsets of a flight. They are 0 without a monitor.
         - `metric`: roughly the probability that its failure alone is fatal. That is Eq. 17 if it
           is tolerated, Eq. 20 if monitored, and 1 if not covered.
         - `limit`: what `metric` should be well below (Eq. 22).
@@ -134,12 +135,15 @@ class FtcReliability(Reliability):
         ]
 
 
+@may_sample
 def ftc_reliability(
     components: Iterable[Component],
     *,
     duration: float | None = None,
     rtol: float = 0.01,
     rng: Seed = 0,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> FtcReliability:
     """Return the probability that a fault-tolerant control system fails.
 
@@ -152,11 +156,13 @@ def ftc_reliability(
     components : sequence of Component
         Each is tolerated, monitored or not covered. All monitors share one sample time.
     duration : float, optional
-        The window in seconds, by default one hour.
+        The window in seconds, by default one hour, or the flight if a monitor has a `Mission`.
     rtol : float, optional
         The largest half-width of the interval, relative to the probability.
     rng : int or numpy.random.Generator, optional
         The seed, for residuals that need sampling.
+    effort, progress : optional
+        As for `false_alarm`.
 
     Returns
     -------
@@ -189,7 +195,7 @@ def _share(terms: Terms, part: Component, hardware: float) -> ComponentShare:
     alone = system.fails_alone[part.name]
     false_alarm = missed = bad = p_missed = p_misisolated = 0.0
     if part.role == "monitored":
-        outcomes, first = terms.outcomes[part.name], terms.watches[part.name].respond(1)
+        outcomes, first = terms.outcomes[part.name], terms.watches[part.name].typical()
         missed, bad = outcomes.missed.item(), outcomes.bad_interaction.item()
         p_missed, p_misisolated = first.missed.item(), first.misisolated.item()
         metric = p_missed + p_false_alarm + p_misisolated

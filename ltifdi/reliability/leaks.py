@@ -19,7 +19,8 @@ def find_leaks(parts: Sequence[Component]) -> dict[str, dict[str, Fault]]:
     monitors = {part.name: part.monitor for part in parts if isinstance(part.monitor, Monitor)}
     listeners: dict[str | None, list[str]] = {}
     for name, monitor in monitors.items():
-        for label in set(monitor.sys.faults) - {_fault_label(monitor)}:
+        seen = {label for residual in monitor._residuals for label in residual.faults}
+        for label in seen - {_fault_label(monitor)}:
             listeners.setdefault(label, []).append(name)
     found = {}
     for part in parts:
@@ -32,14 +33,16 @@ def find_leaks(parts: Sequence[Component]) -> dict[str, dict[str, Fault]]:
                     raise ValueError(
                         f"it leaks into {name!r}, which is not another component with a Monitor."
                     )
-                signature(monitors[name].sys, fault, 1)
+                for window in monitors[name]._windows:
+                    with window.named():
+                        signature(window.residual, fault, 1)
             skipped = latency(own.fault) if own else 0
             found[part.name] = {name: _advanced(fault, skipped) for name, fault in leaks.items()}
     return found
 
 
 def _fault_label(monitor: Monitor) -> str | None:
-    labels, signal = monitor.sys.input_labels, monitor.fault.input
+    labels, signal = monitor._residuals[0].input_labels, monitor.fault.input
     return None if signal is None else labels[signal_index(signal, labels)]
 
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from .._checks import probability_value
 from ..detection.faults import Fault
+from ..detection.flight.phases import Mission, windows_of
 from ..detection.monitor import Monitor
 from ..detection.window import HOUR, window_seconds, window_steps, window_text
 from ..numerics.montecarlo.replicates import Seed, seed_sequence
-from .components import Component, check_unique, common_sample_time
+from .components import Component, check_unique, common_sample_time, naming
 from .leaks import find_leaks
 from .modes import Mode, Modes, independent_modes
 
@@ -43,8 +44,8 @@ class System:
     ) -> Self:
         """Check that the components fit together, and count the window's samples."""
         check_unique(part.name for part in components)
-        duration = window_seconds(duration)
         dt = common_sample_time(components)
+        duration = _flight_seconds(components, duration)
         steps = _CONTINUOUS_STEPS if dt is None else window_steps(dt, duration, None)
         rtol = probability_value("rtol", rtol, strict=True)
         return cls(tuple(components), duration, dt, steps, find_modes, rtol, seed_sequence(rng))
@@ -120,6 +121,16 @@ class System:
 
     def _alone_in_role(self, role: str) -> float:
         return float(sum(self.fails_alone[p.name] for p in self.components if p.role == role))
+
+
+def _flight_seconds(parts: Sequence[Component], duration: float | None) -> float:
+    """Return the length of the window, which any missions set and must agree on."""
+    for part in parts:
+        if isinstance(part.monitor, Monitor) and isinstance(mission := part.monitor.sys, Mission):
+            with naming(part.name):
+                windows_of(mission, duration, None, None)
+            duration = mission.duration
+    return window_seconds(duration)
 
 
 def monitor_of(part: Component) -> Monitor:

@@ -9,6 +9,8 @@ from ltifdi.reliability.exact.grid import graded
 from ltifdi.reliability.exact.onset_curve import OnsetCurve, Response
 from ltifdi.reliability.exact.transient import Transient
 
+NONE = np.zeros(0, dtype=int)
+
 
 @settings(max_examples=40)
 @given(st.floats(3, 5), st.floats(-5.5, -1), st.floats(-4, 0.45), st.floats(-3, 3))
@@ -23,9 +25,9 @@ def test_limits_hold_through_a_ringing_transient(window, damping, frequency, siz
         miss = misses[onset - 1]
         return Response(miss, 1 - miss, 0.0, 0.0, miss, miss)
 
-    edges = graded(steps, 0, [], 0.01).window
+    edges = graded(steps, 0, [], NONE, 0.01).window
     masses = np.diff(edges) / steps
-    curve = OnsetCurve(respond, edges, masses, [Transient(process)], rungs=2)
+    curve = OnsetCurve(respond, edges, masses, [Transient(process)], NONE, rungs=2)
     curve.refine(0.0025, 0.0, most=48)
     limits = curve.at(edges)
     assert (
@@ -42,7 +44,7 @@ def test_onsets_whose_mass_is_spared_are_not_computed_and_the_limits_still_hold(
         miss = misses[onset - 1]
         return Response(miss, 1 - miss, 0.0, 0.0, miss, miss)
 
-    found = OnsetCurve(respond, edges, masses, [], rungs=2, spared=1e-3).at(edges)
+    found = OnsetCurve(respond, edges, masses, [], NONE, rungs=2, spared=1e-3).at(edges)
     assert max(asked) == 10
     assert np.all((found.lower <= misses) & (misses <= found.upper))
     assert masses @ (found.upper - found.lower) <= 1e-3

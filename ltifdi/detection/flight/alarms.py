@@ -106,8 +106,7 @@ def window_hazard(
     engine = partial(fault_free_hazard, method=method)
     if bound.window.varying:
         return varying_hazard(bound, counts, engine, rtol, rng)
-    found = engine(bound.detector(), counts, rtol=rtol, rng=rng, shift=bound.shift)
-    return WindowHazard(found, np.ones(0))
+    return WindowHazard(engine(bound.detector(), counts, rtol=rtol, rng=rng, shift=bound.shift))
 
 
 def one_sample(bound: BoundWindow) -> tuple[float, float | None]:
@@ -122,7 +121,7 @@ def one_sample(bound: BoundWindow) -> tuple[float, float | None]:
 
     if not window.varying:
         single, independent = estimate(1.0, window.steps)
-        return single, independent if shift is None or len(shift) == 1 else None
+        return single, None if bound.moves else independent
 
     def at_scale(scale: float, rtol: float, rng: Seed) -> Hazard:
         with np.errstate(divide="ignore"):

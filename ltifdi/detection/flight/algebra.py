@@ -36,6 +36,19 @@ def at_counts(evaluate: Callable[[Ints], Hazard], counts: Ints) -> Hazard:
     return times(with_logs(hazard, logs_of(hazard)[:, position]), counts > 0)
 
 
+def repeated(evaluate: Callable[[Ints], Hazard], counts: Ints, period: int) -> Hazard:
+    """Return the hazard of a window that starts again every `period` samples.
+
+    `counts` has a row for each time that this happens in a flight, and the rows are added.
+    """
+    whole, rest = np.divmod(counts, period)
+    each = at_counts(evaluate, np.r_[rest.ravel(), min(period, counts.max())])
+    logs = logs_of(each)
+    rests = np.logaddexp.reduce(logs[:, :-1].reshape(3, *counts.shape), axis=1)
+    wholes = logs_of(times(with_logs(each, logs[:, -1:]), whole.sum(axis=0)))
+    return with_logs(each, np.logaddexp(rests, wholes))
+
+
 def total(parts: Sequence[Hazard]) -> Hazard:
     """Add the hazards of independent windows."""
     logs = np.array([logs_of(part) for part in parts])

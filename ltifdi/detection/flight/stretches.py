@@ -10,7 +10,7 @@ from scipy.special import exprel
 from ...numerics.arrays import Floats, Ints
 from ...numerics.hazard import Hazard, log_alarm
 from ...numerics.montecarlo.replicates import Seed
-from .algebra import at_counts, gained, logs_of, shares, times, total, with_logs
+from .algebra import gained, logs_of, repeated, shares, total, with_logs
 from .scales import ScaleAverage, scale_average
 from .windows import BoundWindow, biased
 
@@ -23,13 +23,15 @@ Engine = Callable[..., Hazard]
 
 
 @dataclass(frozen=True)
-class WindowHazard(ScaleAverage):
-    """The hazard of one window. Without varying noise it has no `shares`.
+class WindowHazard:
+    """The hazard of one window. Without varying noise it has no `shares` by scale.
 
     `short_dwell` says that starting the rule afresh in each stretch would change the answer by
     more than a factor of 2, so that a stretch is not long beside an episode of the rule.
     """
 
+    hazard: Hazard
+    shares: Floats | None = None
     short_dwell: bool = False
 
 
@@ -50,16 +52,12 @@ def varying_hazard(
     moving = stretches.moving(end)
     for starts in moving:
         lengths = np.clip(counts - np.array(starts)[:, None], 0, dwell)
-        each = at_counts(partial(averaged, partial(stretches.driven, starts[0])), lengths.ravel())
-        logs = logs_of(each).reshape(3, *lengths.shape)
-        parts.append(with_logs(each, np.logaddexp.reduce(logs, axis=1)))
+        parts.append(
+            repeated(partial(averaged, partial(stretches.driven, starts[0])), lengths, dwell)
+        )
     steady = np.maximum(counts - dwell * sum(map(len, moving)), 0)
     if steady[-1]:
-        whole, rest = np.divmod(steady, dwell)
-        each = at_counts(partial(averaged, stretches.steady), np.r_[rest, min(dwell, steady[-1])])
-        logs = logs_of(each)
-        rests, full = with_logs(each, logs[:, :-1]), with_logs(each, logs[:, -1:])
-        parts.append(total([rests, times(full, whole)]))
+        parts.append(repeated(partial(averaged, stretches.steady), steady[None], dwell))
         short_dwell = stretches.is_short(law.values[np.argmax(averages[-1].shares)])
     weights = shares(np.array([part.log_value[-1] for part in parts]))
     return WindowHazard(total(parts), weights @ np.array([x.shares for x in averages]), short_dwell)
@@ -78,7 +76,7 @@ class _Stretches:
     def moving(self, end: int) -> list[list[int]]:
         """Return where the stretches start in which known inputs move the mean, like with like."""
         shift = self._bound.shift
-        if shift is None or len(shift) == 1:
+        if shift is None or not self._bound.moves:
             return []
         alike: dict[bytes, list[int]] = {}
         unit = 1e-9 * np.abs(shift).max()

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from ...numerics.arrays import Floats
-from ...residuals.model import Residual, as_residual
+from ...residuals.model import Residual, as_residual, model_of
 from ...residuals.varying import VaryingNoise
 from ...rules.base import Detector, Rule
 from ..response.timeline import MAX_SAMPLES, KnownInputs, known_response, known_signals
@@ -33,6 +33,7 @@ class Window:
         cls, sys: Any, duration: float | None, steps: int | None, inputs: KnownInputs
     ) -> Self:
         """Count the samples, and read the known inputs at each."""
+        sys = model_of(sys)
         sys = sys if isinstance(sys, VaryingNoise) else as_residual(sys)
         window = cls(sys, window_steps(sys.dt, duration, steps), {})
         if inputs is None:
@@ -128,6 +129,11 @@ class BoundWindow:
             return None
         moving = (np.abs(driven - driven[-1]) > 1e-12 * np.abs(driven).max(axis=0)).any(axis=1)
         return driven[: np.flatnonzero(moving)[-1] + 2 if moving.any() else 1]
+
+    @property
+    def moves(self) -> bool:
+        """Whether the known inputs are more than a bias."""
+        return self.shift is not None and len(self.shift) > 1
 
 
 def biased(detector: Detector, shift: Floats) -> Detector:

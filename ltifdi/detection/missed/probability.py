@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +15,14 @@ from ...rules.limits import RuleLike, as_rule
 from ..faults import Fault
 from ..flight.alarms import Flight
 from ..flight.algebra import combined, logs_of, mixture, shares
-from ..flight.misses import fault_shift_in, miss_hazard
 from ..flight.phases import Flown, as_mission, refuse_inputs
 from ..flight.stretches import WindowHazard
 from ..flight.windows import Window
 from ..reporting import Attributed, phase_fields, positions_by_name, scale_fields
 from ..response.timeline import KnownInputs
 from ..window import window_steps, window_text
+from .in_flight import fault_shift_in, miss_hazard
+from .onset_average import onset_average
 
 MISS = "the missed-detection probability"
 
@@ -143,13 +145,22 @@ def missed_detection(
         windows, steps = (deadline,), deadline.steps
         if inputs is not None:
             windows = (Window.checked(deadline.sys, None, onset - 1 + steps, inputs),)
-    flight = Flight(windows, as_rule(rule))
-    shifts = {bound: fault_shift_in(bound, fault, steps) for bound in flight.bound}
+    return flight_miss(Flight(windows, as_rule(rule)), fault, steps, onset, method, rtol, seed)
+
+
+def flight_miss(
+    flight: Flight, fault: Fault, steps: int, onset: int | None, method: str, rtol: float, rng: Seed
+) -> MissedDetection:
+    """Evaluate a miss in each window. No `onset` means the first sample, or any in a manoeuvre."""
+    effects = {bound: fault_shift_in(bound, fault, steps) for bound in flight.bound}
+    options: dict[str, Any] = {"whole": False, "method": method, "rtol": rtol, "rng": rng}
     found = {
-        bound: miss_hazard(bound, shift, onset=onset, method=method, rtol=rtol, rng=seed)
-        for bound, shift in shifts.items()
+        bound: WindowHazard(onset_average(bound, effect, **options))
+        if onset is None and bound.moves
+        else miss_hazard(bound, effect, onset=onset or 1, **options)
+        for bound, effect in effects.items()
     }
-    result = summarise_flight(windows, [found[bound] for bound in flight.bound], steps, onset)
+    result = _by_phase(flight.windows, [found[bound] for bound in flight.bound], steps, onset or 1)
     warn_if_wide(MISS, result.probability, result.lower, result.upper, rtol)
     return result
 
@@ -162,7 +173,7 @@ def summarise(hazard: Hazard, steps: int, onset: int, dt: float | None) -> Misse
     return replace(result, estimator=hazard.estimator, error_terms=dict(hazard.error_terms))
 
 
-def summarise_flight(
+def _by_phase(
     windows: Sequence[Window], found: Sequence[WindowHazard], steps: int, onset: int
 ) -> MissedDetection:
     """Report the misses in each window, for a fault that is equally likely at any time."""

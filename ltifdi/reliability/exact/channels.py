@@ -5,13 +5,17 @@ it is exact, and otherwise the lower limit, the value and the upper limit.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import exprel
 
 from ...detection.faults import Fault, signature
+from ...detection.flight.alarms import Flight, warn_of_short_dwell, window_hazard
+from ...detection.flight.algebra import repeated, total
+from ...detection.flight.windows import BoundWindow, Window
+from ...detection.missed.onset_average import onset_average
 from ...detection.missed.solver import deadline_hazard, faulty_hazard
 from ...detection.monitor import Monitor
 from ...detection.solver import bind, fault_free_hazard, plain_box
@@ -25,6 +29,7 @@ from ...rules.base import Detector
 from ...rules.limits import Limits, Threshold
 from ..metrics import Metrics
 from .race import CERTAIN
+from .transient import Transient
 
 _LOG_HUGE = 400.0
 _DECIDED = 5.0  # By this hazard, over 99 % of first alarms have come.
@@ -35,6 +40,8 @@ class Channel(ABC):
 
     memoryless = True  # The false-alarm hazard is constant, and the onset time does not matter.
     method = "closed form"
+    phase_starts: Ints = np.zeros(1, dtype=np.int64)  # The samples before each phase of a flight.
+    transient: Transient | None = None
 
     @abstractmethod
     def fault_free(self, edges: Ints) -> Floats:
@@ -51,6 +58,9 @@ class Channel(ABC):
     def sharpen(self, edges: Ints) -> bool:
         """Try to narrow the limits of `fault_free`, and tell whether they changed."""
         return False
+
+    def warn(self) -> None:  # noqa: B027 (most channels have nothing to say)
+        """Warn of whatever the limits of its hazards do not cover."""
 
 
 class GivenChannel(Channel):
@@ -95,12 +105,11 @@ class WhiteChannel(Channel):
 
 
 class EngineChannel(Channel):
-    """Any residual and rule, through the chains and samplers. Answers are kept for reuse."""
+    """A channel that runs the chains and samplers. Answers are kept for reuse."""
 
     memoryless = False
 
-    def __init__(self, monitor: Monitor, detector: Detector, rtol: float, rng: Seed) -> None:
-        self._residual, self.detector = monitor.sys, detector
+    def __init__(self, rtol: float, rng: Seed) -> None:
         self._rtol, self._rng = rtol, rng
         self._sharpened = False
         self._known: dict[object, Floats] = {}
@@ -123,30 +132,24 @@ class EngineChannel(Channel):
         return True
 
     def faulty(self, fault: Fault | None, steps: int, onset: int) -> Floats:
-        return self._faulty(faulty_hazard, fault, steps, onset)
+        assert fault is not None
+        return self._faulty(True, fault, steps, onset)
 
     def at_deadline(self, fault: Fault | None, steps: int, onset: int) -> Floats:
-        return self._faulty(deadline_hazard, fault, steps, onset)
+        assert fault is not None
+        return self._faulty(False, fault, steps, onset)
+
+    @abstractmethod
+    def _fault_free_hazard(self, counts: Ints, rtol: float) -> Hazard:
+        """Return the hazard of a false alarm after increasing, positive `counts` of samples."""
+
+    @abstractmethod
+    def _faulty(self, whole: bool, fault: Fault, steps: int, onset: int) -> Floats:
+        """Return `faulty` if `whole`, and otherwise `at_deadline`."""
 
     def _fault_free(self, edges: Ints, rtol: float) -> Floats:
-        hazard = fault_free_hazard(
-            self.detector, edges[1:], method="auto", rtol=rtol, rng=self._rng
-        )
+        hazard = self._fault_free_hazard(edges[1:], rtol)
         return np.pad(self._stacked(hazard), ((0, 0), (0, 0), (1, 0)))
-
-    def _faulty(
-        self, engine: Callable[..., Hazard], fault: Fault | None, steps: int, onset: int
-    ) -> Floats:
-        assert fault is not None
-        if not self.detector.process.states and getattr(self.detector.logic, "is_immediate", False):
-            onset = 1  # Nothing remembers the past.
-        if (key := (engine, replace(fault, lifetime=None), steps, onset)) not in self._known:
-            shift = statistic_shift(self._residual, self.detector, fault, steps)
-            hazard = engine(
-                self.detector, shift, onset=onset, method="auto", rtol=self._rtol, rng=self._rng
-            )
-            self._known[key] = self._stacked(hazard)
-        return self._known[key]
 
     def _stacked(self, hazard: Hazard) -> Floats:
         if self.method != "sampling":
@@ -155,14 +158,83 @@ class EngineChannel(Channel):
         return np.exp(np.maximum.accumulate(logs, axis=-1))[:, None]
 
 
+class ResidualChannel(EngineChannel):
+    """Any rule on one residual."""
+
+    def __init__(self, monitor: Monitor, detector: Detector, rtol: float, rng: Seed) -> None:
+        super().__init__(rtol, rng)
+        self._residual, self._detector = monitor.sys, detector
+        self.transient = None if detector.process.stationary else Transient(detector.process)
+
+    def _fault_free_hazard(self, counts: Ints, rtol: float) -> Hazard:
+        return fault_free_hazard(self._detector, counts, method="auto", rtol=rtol, rng=self._rng)
+
+    def _faulty(self, whole: bool, fault: Fault, steps: int, onset: int) -> Floats:
+        detector = self._detector
+        if not detector.process.states and getattr(detector.logic, "is_immediate", False):
+            onset = 1  # Nothing remembers the past.
+        if (key := (whole, replace(fault, lifetime=None), steps, onset)) not in self._known:
+            shift = statistic_shift(self._residual, detector, fault, steps)
+            hazard = (faulty_hazard if whole else deadline_hazard)(
+                detector, shift, onset=onset, method="auto", rtol=self._rtol, rng=self._rng
+            )
+            self._known[key] = self._stacked(hazard)
+        return self._known[key]
+
+
+class FlightChannel(EngineChannel):
+    """False alarms accumulate phase by phase. Within a phase, a miss is averaged over the onset."""
+
+    def __init__(self, monitor: Monitor, rtol: float, rng: Seed) -> None:
+        super().__init__(rtol, rng)
+        self._flight = Flight(monitor._windows, monitor.rule)
+        self.phase_starts = np.cumsum([0, *(x.total_steps for x in self._flight.windows[:-1])])
+        self._short_dwells: dict[Window, None] = {}
+
+    def warn(self) -> None:
+        for window in self._short_dwells:
+            warn_of_short_dwell(window)
+
+    def _fault_free_hazard(self, counts: Ints, rtol: float) -> Hazard:
+        # The last phase goes on for any deadline that runs past the end of the flight.
+        flown = np.clip(counts - self.phase_starts[:, None], 0, None)
+        flown[:-1] = np.minimum(flown[:-1], np.diff(self.phase_starts)[:, None])
+        parts = []
+        for bound in dict.fromkeys(self._flight.bound):
+            rows = flown[[other is bound for other in self._flight.bound]]
+            if rows.any():
+                parts.append(
+                    repeated(partial(self._one_pass, bound, rtol), rows, bound.window.steps)
+                )
+        return total(parts)
+
+    def _one_pass(self, bound: BoundWindow, rtol: float, counts: Ints) -> Hazard:
+        found = window_hazard(bound, counts, "auto", rtol, self._rng)
+        if found.short_dwell:
+            self._short_dwells[bound.window] = None
+        return found.hazard
+
+    def _faulty(self, whole: bool, fault: Fault, steps: int, onset: int) -> Floats:
+        bound = self._flight.bound[np.searchsorted(self.phase_starts, onset) - 1]
+        if (key := (whole, replace(fault, lifetime=None), steps, bound)) not in self._known:
+            effect = statistic_shift(bound.window.residual, bound.design, fault, steps)
+            hazard = onset_average(
+                bound, effect, whole=whole, method="auto", rtol=self._rtol, rng=self._rng
+            )
+            self._known[key] = self._stacked(hazard)
+        return self._known[key]
+
+
 def open_channel(monitor: Monitor | Metrics, dt: float, rtol: float, rng: Seed) -> Channel:
     """Return the cheapest channel that is exact for a monitor."""
     if not isinstance(monitor, Monitor):
         return GivenChannel(monitor, dt)
+    if not isinstance(monitor.sys, Residual):
+        return FlightChannel(monitor, rtol, rng)
     detector = bind(monitor.sys, monitor.rule)
     if _has_closed_form(detector):
         return WhiteChannel(monitor, detector, None)
-    return EngineChannel(monitor, detector, rtol, rng)
+    return ResidualChannel(monitor, detector, rtol, rng)
 
 
 def statistic_shift(residual: Residual, detector: Detector, fault: Fault, steps: int) -> Floats:
@@ -173,7 +245,11 @@ def statistic_shift(residual: Residual, detector: Detector, fault: Fault, steps:
 def sweeps_at_once(monitor: Monitor) -> bool:
     """Tell whether one `WhiteChannel` can take many thresholds of this monitor."""
     plain = type(monitor.rule) in (Threshold, Limits)
-    return plain and _has_closed_form(bind(monitor.sys, monitor.rule))
+    return (
+        plain
+        and isinstance(monitor.sys, Residual)
+        and _has_closed_form(bind(monitor.sys, monitor.rule))
+    )
 
 
 def _has_closed_form(detector: Detector) -> bool:

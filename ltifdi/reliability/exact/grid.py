@@ -1,7 +1,7 @@
 """Cells of samples, within each of which every hazard is taken as constant."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Grid:
     edges: Ints
     cells: int
     exact: bool
+    phase_starts: Ints = field(default_factory=lambda: np.zeros(1, dtype=np.int64))
 
     @property
     def window(self) -> Ints:
@@ -43,17 +44,23 @@ def one_cell(steps: int, overrun: int) -> Grid:
 
 
 def graded(
-    steps: int, overrun: int, lives: Sequence[Callable[[Ints], Floats]], rtol: float
+    steps: int,
+    overrun: int,
+    lives: Sequence[Callable[[Ints], Floats]],
+    phase_starts: Ints,
+    rtol: float,
 ) -> Grid:
     """Return cells that grow with time, but are split wherever a part is likely to fail.
 
-    Each of `lives` gives the cumulative hazard after some numbers of samples.
+    Each of `lives` gives the cumulative hazard after some numbers of samples. The first sample of
+    each phase has a cell of its own.
     """
     density = int(min(max(128, 4 / np.sqrt(rtol)), _MOST_CELLS / np.log(steps + overrun + 1)))
     if steps <= _EVERY_SAMPLE_UP_TO:
         edges: Ints = np.arange(steps + 1)
     else:
         edges = np.union1d(np.arange(density), _geometric(density, steps, density))
+        edges = np.union1d(edges, np.r_[phase_starts, phase_starts + 1])
         for life in lives:
             edges = _split_heavy(edges, life, 8 / density)
     cells = len(edges) - 1
@@ -62,7 +69,7 @@ def graded(
         edges = np.union1d(
             edges, _geometric(steps, steps + max(overrun, steps // density), density)
         )
-    return Grid(edges, cells, exact=cells == steps)
+    return Grid(edges, cells, cells == steps, phase_starts)
 
 
 def _geometric(first: int, last: int, density: int) -> Ints:

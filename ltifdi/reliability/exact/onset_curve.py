@@ -27,8 +27,9 @@ class OnsetCurve:
 
     Between two computed onsets the limits take in both of theirs, and more around a turning
     point. `masses` are the probabilities of reaching an onset in each cell between `edges`.
-    It starts with `rungs` onsets from the first to the last, and those that `transients` ask for.
-    The latest onsets are not computed as far as their mass is `spared`, and have no limits.
+    It starts with `rungs` onsets from the first to the last, those that `transients` ask for,
+    and those that must be `known`. The latest onsets are not computed as far as their mass is
+    `spared`, and have no limits.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class OnsetCurve:
         edges: Ints,
         masses: Floats,
         transients: Sequence[Transient],
+        known: Ints,
         rungs: int,
         spared: float = 0.0,
     ) -> None:
@@ -49,6 +51,7 @@ class OnsetCurve:
         last = int(edges[max(cells, 1)])
         self._unknown_after = last if spared else np.inf
         onsets = [np.geomspace(1, last, rungs), *(x.onsets(last) for x in transients)]
+        onsets.append(known[known <= last])
         for cell in np.searchsorted(edges[1:], np.concatenate(onsets).round()):
             self._compute(int(cell))
 

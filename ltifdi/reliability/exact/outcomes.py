@@ -2,17 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...detection.faults import Fault
 from ...numerics.arrays import Floats, Ints
-from .channels import Channel, EngineChannel
+from .channels import Channel
 from .grid import Grid
 from .onset_curve import OnsetCurve, Response
 from .race import race
-from .transient import Transient
 
 
 class Outcomes(NamedTuple):
@@ -53,6 +53,14 @@ class Watch:
         if onset not in self._responses:
             self._responses[onset] = self._respond(onset)
         return self._responses[onset]
+
+    def typical(self) -> Response:
+        """Return what follows an onset at the first sample, or the mean over a flight."""
+        starts = self.grid.phase_starts
+        times = np.diff(np.r_[starts, self.grid.window[-1]]) / self.grid.window[-1]
+        return Response(
+            *np.tensordot(times, [self.respond(start + 1) for start in starts.tolist()], 1)
+        )
 
     def outcomes(self, life: Floats, rtol: float, floor: float, trivial: float = 0.0) -> Outcomes:
         """Sum over the onsets of a part whose cumulative hazard at the window's edges is `life`.
@@ -98,20 +106,23 @@ class Watch:
         failed = np.exp(-life[:-1]) * -np.expm1(-np.maximum(np.diff(life), 0.0))
         masses = failed * np.exp(-value_of(self.own)[0, : len(failed)])
         channels = [self.channel, *(channel for channel, _ in self.leaks)]
-        engines = [channel for channel in channels if isinstance(channel, EngineChannel)]
-        processes = (engine.detector.process for engine in engines)
-        transients = [Transient(process) for process in processes if not process.stationary]
+        transients = [channel.transient for channel in channels if channel.transient]
+        starts = self.grid.phase_starts
+        # The response jumps from phase to phase, so each is known at both ends and between.
+        ends = np.r_[starts[1:], window[-1]]
+        known = np.r_[starts + 1, (starts + 1 + ends) // 2, ends] if len(starts) > 1 else starts[:0]
+        curve_from = partial(OnsetCurve, self.respond, window, masses, transients, known)
         first = self.respond(1)  # Only now is it known whether a fault needs sampling.
-        if all(engine.method != "sampling" for engine in engines):
-            curve = OnsetCurve(self.respond, window, masses, transients, rungs=3)
-            curve.refine(rtol / 20, floor / 100, most=200)
+        if all(channel.method != "sampling" for channel in channels):
+            curve = curve_from(rungs=3)
+            curve.refine(rtol / 20, floor / 100, most=200 + len(known))
             return curve
         if not transients and failed.sum() * first.upper.max() < trivial:
-            return OnsetCurve(self.respond, window, masses, [], rungs=1)
+            return curve_from(rungs=1)
         # Onsets that false alarms hardly ever let come are also the hardest to sample.
         spared = rtol / 100 * min(floor, failed.sum())
-        curve = OnsetCurve(self.respond, window, masses, transients, rungs=2, spared=spared)
-        curve.refine(rtol / 4, floor / 100, most=48)
+        curve = curve_from(rungs=2, spared=spared)
+        curve.refine(rtol / 4, floor / 100, most=48 + len(known))
         return curve
 
     def _respond(self, onset: int) -> Response:

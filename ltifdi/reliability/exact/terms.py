@@ -146,7 +146,8 @@ class Evaluator:
         if all(x.memoryless for x in modes) and all(x.memoryless for x in channels.values()):
             return one_cell(system.steps, overrun)
         lives = [lambda steps, mode=mode: mode.hazard(steps * system.dt) for mode in modes]
-        return graded(system.steps, overrun, lives, self.rtol)
+        starts = np.unique(np.concatenate([[0], *(x.phase_starts for x in channels.values())]))
+        return graded(system.steps, overrun, lives, starts[starts < system.steps], self.rtol)
 
 
 def _watches(
@@ -186,4 +187,6 @@ def accurate_terms(system: System) -> tuple[Evaluator, Terms]:
     if 1 < (excess := terms.relative_error / system.rtol) < 3:
         evaluator = Evaluator(0.8 * system.rtol / excess)
         terms = evaluator.terms(system)
+    for watch in terms.watches.values():
+        watch.channel.warn()
     return evaluator, terms

@@ -7,12 +7,12 @@ from ...numerics.hazard import Hazard
 from ...numerics.montecarlo.replicates import Seed
 from ...rules.base import Detector
 from ..faults import Fault
-from ..missed.solver import MAX_DEADLINE, deadline_hazard, fault_shift, faulty_hazard
+from ..flight.algebra import gained, logs_of, with_logs
+from ..flight.scales import scale_average
+from ..flight.stretches import WindowHazard
+from ..flight.windows import BoundWindow, biased
 from ..solver import fault_free_hazard
-from .algebra import gained, logs_of, with_logs
-from .scales import scale_average
-from .stretches import WindowHazard
-from .windows import BoundWindow, biased
+from .solver import MAX_DEADLINE, deadline_hazard, fault_shift, faulty_hazard
 
 
 def fault_shift_in(bound: BoundWindow, fault: Fault, steps: int) -> Floats:
@@ -27,7 +27,7 @@ def miss_hazard(
     effect: Floats,
     *,
     onset: int,
-    whole: bool = False,
+    whole: bool,
     method: str,
     rtol: float,
     rng: Seed,
@@ -64,6 +64,6 @@ def miss_hazard(
         return with_logs(both, gained(logs_of(before), logs_of(both)[:, -steps:]))
 
     if not varying:
-        return WindowHazard(at_scale(1.0, rtol, rng), np.ones(0))
+        return WindowHazard(at_scale(1.0, rtol, rng))
     average = scale_average(varying._scales, at_scale, steps, Hazard.log_survival, rtol, rng)
     return WindowHazard(average.hazard, average.shares)
