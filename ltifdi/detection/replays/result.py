@@ -2,12 +2,12 @@
 
 import math
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..._display import Rows, Tabular, plotter
 from ...numerics.arrays import Floats, Ints
@@ -59,7 +59,7 @@ class Replay(Tabular):
     _seen: list[Record] = field(kw_only=True)
     _rows: list[Ints] = field(kw_only=True)
 
-    def persistence(self, counts: Iterable[int] | None = None) -> pd.Series:
+    def persistence(self, counts: ArrayLike | None = None) -> pd.Series:
         """Return the quiet level for each of several `counts` of exceedances in a row.
 
         The rule's filters and its test of a sample are kept. A rule without such a test, as
@@ -71,7 +71,7 @@ class Replay(Tabular):
             counts = [count for count in _COUNTS if count <= max(longest / 10, 1)]
         stages = self._stages
         test = stages.test or Threshold([1.0] * stages.process.outputs)
-        rules = [Consecutive(test, count) for count in np.ravel(np.array(list(counts), object))]
+        rules = [Consecutive(test, count) for count in np.ravel(counts).tolist()]
         levels = [_quiet_level(stages, rule, self._seen, alarmed=False) for rule in rules]
         index = pd.Index([rule.count for rule in rules], name="count")
         return pd.Series(levels, index=index, name="quiet_level", dtype=float)
@@ -117,6 +117,7 @@ def replay(rule: RuleLike, log: Logs | pd.DataFrame, *, dt: float | None = None)
         Any rule.
     log : Log, array_like or DataFrame, or a list of them
         One row a sample, with a column for each of several outputs. NaN marks a missing value.
+        A list holds several flights, never several outputs.
     dt : float, optional
         The sample time of an array, in seconds.
 

@@ -16,7 +16,7 @@ from ..validation import Signal, signal_index
 from ..varying import VaryingNoise
 from . import statistics
 from .log import SAME_RATE, Log
-from .pooling import joined, notes_of, sample_of
+from .pooling import joined, notes_of, samples_of
 from .statistics import SIGNIFICANCE, Sample, Steady, Test
 
 _MOST_LOGS_NAMED = 3
@@ -148,7 +148,7 @@ def compare(
             "Build the model at the log's sample time."
         )
     threshold = None if threshold is None else positive_number("threshold", threshold)
-    samples = [sample_of(log) for log in logs]
+    samples = samples_of(logs)
     sample = joined(samples)
     model = _steady_output(sys, output, min(len(sample.grid), MAX_LAGS))
 

@@ -23,7 +23,7 @@ from .likelihood import (
     parameter_covariance,
     regression_start,
 )
-from .pooling import Logs, as_logs, first_scores, joined, notes_of, sample_of
+from .pooling import Logs, as_logs, first_scores, joined, notes_of, samples_of
 from .scales import CLEAR_GAIN, LAWS, ScaleFit, fit_scales
 from .statistics import level_exceeded
 
@@ -36,6 +36,7 @@ _SAMPLES_FOR_THE_COEFFICIENTS = 400_000
 _SURVEY, _POLISH = 0.01, 1e-6
 _SIZES_WITHOUT_GAIN = 2
 _TAIL_PROBABILITIES = ("1e-03", "1e-06", "1e-09", "1e-12")
+_WHITE = Arma(np.zeros(0), np.zeros(0))
 _NOT_NOISE = (
     "No stationary ARMA model fits the log. It may be a drift or a pure tone rather than noise: "
     "select a steady stretch, or set a lower order."
@@ -219,15 +220,22 @@ def fit_residual(
     if order is not None and (max_order, criterion) != (4, "bic"):
         warnings.warn("max_order and criterion are not used, since order is given.", stacklevel=2)
     law = _law(tails, law)
-    samples = [sample_of(each) for each in logs]
+    samples = samples_of(logs)
     pooled = joined(samples)
     orders = _orders(order, max_order, pooled.count)
 
     with single_threaded_blas():
-        # About a common mean, logs whose biases differ would pass for one very slow mode.
-        start = first_scores(samples, pooled, _SAMPLES_FOR_THE_ORDER, own_means=True)
-        estimates, criteria = _search_orders(start, orders, criterion)
-        chosen = estimates[min(criteria, key=criteria.__getitem__)]
+        # About a common mean, logs whose biases differ pass for a slow mode. About their own
+        # means, many short logs seem to lack one. Either error adds coefficients.
+        searches = [
+            _search_orders(
+                first_scores(samples, pooled, _SAMPLES_FOR_THE_ORDER, own_means=own),
+                orders,
+                criterion,
+            )
+            for own in ([False, True] if len(logs) > 1 else [False])
+        ]
+        chosen, criteria = min(searches, key=lambda search: len(search[0].model.vector))
         scores = first_scores(samples, pooled, _SAMPLES_FOR_THE_COEFFICIENTS)
         best = maximise_likelihood(scores, chosen.model, _POLISH) or chosen
         covariance = parameter_covariance(best.model, scores)
@@ -307,7 +315,7 @@ def _orders(order: Order | None, max_order: int, count: int) -> list[Order]:
 
 def _search_orders(
     scores: Floats, orders: list[Order], criterion: str
-) -> tuple[dict[Order, Estimate], dict[Order, float]]:
+) -> tuple[Estimate, dict[Order, float]]:
     """Add coefficients until that has stopped paying. An order that fails is passed over."""
     penalty = np.log(np.isfinite(scores).sum()) if criterion == "bic" else 2.0
     estimates: dict[Order, Estimate] = {}
@@ -320,11 +328,11 @@ def _search_orders(
             break
         # The likelihood has local maxima, so climb both afresh and from the smaller models.
         ar, ma = order
-        smaller = [estimates[key] for key in ((ar - 1, ma), (ar, ma - 1)) if key in estimates]
-        starts = [regression_start(scores, order), *(each.model.padded(order) for each in smaller)]
+        smaller = [estimates[o].model for o in ((ar - 1, ma), (ar, ma - 1)) if o in estimates]
+        starts = [regression_start(scores, order), *(m.padded(order) for m in smaller or [_WHITE])]
         if found := [each for s in starts if (each := maximise_likelihood(scores, s, _SURVEY))]:
             estimates[order] = max(found, key=lambda each: each.log_likelihood)
             criteria[order] = penalty * (ar + ma + 2) - 2 * estimates[order].log_likelihood
     if not criteria:
         raise ValueError(_NOT_NOISE)
-    return estimates, criteria
+    return estimates[min(criteria, key=criteria.__getitem__)], criteria

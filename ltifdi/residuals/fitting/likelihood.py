@@ -1,9 +1,10 @@
 """The exact Gaussian likelihood of an ARMA model, and its maximum.
 
-A Kalman filter gives the innovations, with NaN as an unobserved sample. With the noise variance
-concentrated out, the likelihood is a sum of squares (Ansley). The parameters are the inverse
-hyperbolic tangents of the partial autocorrelations of each polynomial, so that every value is a
-stable, invertible model (Jones), and a zero appended leaves the model as it was.
+A Kalman filter gives the innovations, with NaN as an unobserved sample and `NEW_LOG` between
+independent logs. With the noise variance concentrated out, the likelihood is a sum of squares
+(Ansley). The parameters are the inverse hyperbolic tangents of the partial autocorrelations of each
+polynomial, so that every value is a stable, invertible model (Jones), and a zero appended leaves
+the model as it was.
 """
 
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from ...numerics.compiled import compiled
 
 Order = tuple[int, int]
 
+NEW_LOG = np.inf
 _LARGEST_PARAMETER = 7.0  # A partial autocorrelation of 1 - 1.7e-6.
 _DIFFERENCE = 1e-6
 _MOST_ITERATIONS = 100
@@ -86,7 +88,7 @@ class Estimate(NamedTuple):
 
 def maximise_likelihood(scores: Floats, start: Arma, tolerance: float) -> Estimate | None:
     """Climb until a step gains less than `tolerance` in log-likelihood. None if that fails."""
-    count = np.count_nonzero(~np.isnan(scores))
+    count = np.isfinite(scores).sum()
     with np.errstate(all="ignore"):
         vector = start.vector
         if len(vector):
@@ -120,15 +122,17 @@ def parameter_covariance(model: Arma, scores: Floats) -> Floats:
     deviation = np.sqrt(np.mean(errors**2))
     slopes = _jacobian(model, scores) / deviation
     gradients, unit = slopes * (errors / deviation), np.eye(len(slopes))
-    inverse = np.linalg.inv(slopes @ slopes.T + unit)
+    information, axes = np.linalg.eigh(slopes @ slopes.T)
+    inverse = axes / (np.maximum(information, 0) + 1) @ axes.T
     return np.asarray(inverse @ (gradients @ gradients.T + unit) @ inverse)
 
 
 def regression_start(scores: Floats, order: Order) -> Arma:
     """Regress on past values and on the errors of a long autoregression (Hannan and Rissanen)."""
-    values = np.nan_to_num(scores)
+    values = np.where(np.isfinite(scores), scores, 0.0)
     lags = min(_LONG_AUTOREGRESSION, len(values) // 4)
     products = np.array([values[k:] @ values[: len(values) - k] for k in range(lags + 1)])
+    products[0] += 1e-9 * products[0] + 1e-100  # Keeps a tone or a constant solvable.
     whitening = linalg.solve_toeplitz(products[:-1], products[1:])
     errors = np.convolve(values, np.r_[1, -whitening])[: len(values)]
     columns = [
@@ -182,11 +186,18 @@ def _kalman_filter(scores: Floats, ar: Floats, B: Floats, steady: Floats) -> tup
     size = len(ar)
     # A last row and column of zeros stand for what is shifted in.
     state, P, first = np.zeros(size + 1), np.zeros((size + 1, size + 1)), np.zeros(size + 1)
-    for i in range(size):
-        for j in range(size):
-            P[i, j] = steady[i, j]
-    innovations, count, log_determinant, settled = np.empty(len(scores)), 0, 0.0, False
+    innovations, count, log_determinant = np.empty(len(scores)), 0, 0.0
+    settled, starting = False, True
     for value in scores:
+        if starting:
+            for i in range(size):
+                state[i] = 0.0
+                for j in range(size):
+                    P[i, j] = steady[i, j]
+        starting = value == NEW_LOG
+        if starting:
+            settled = False
+            continue
         missing = np.isnan(value)
         error = 0.0 if missing else value - state[0]
         output = state[0] + error

@@ -7,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...numerics.arrays import Floats
+from .likelihood import NEW_LOG
 from .log import SAME_RATE, Log, as_log, on_grid
 from .statistics import FEWEST_PAIRS, Sample
 
 Logs: TypeAlias = Log | ArrayLike | Sequence[Log | ArrayLike]
 
 _FEWEST_SAMPLES = 30
-# Logs are laid end to end with this many empty samples between, in which a model forgets.
+# For their statistics, logs lie end to end with this many empty samples between.
 _SEPARATION = 2000
 
 
@@ -55,7 +56,17 @@ def notes_of(logs: Sequence[Any]) -> list[str]:
     ]
 
 
-def sample_of(log: Log) -> Sample:
+def samples_of(logs: Sequence[Log]) -> list[Sample]:
+    """Lay each log on its grid, saying which of several cannot be used."""
+    samples: list[Sample] = []
+    try:
+        samples.extend(map(_sample_of, logs))
+    except ValueError as error:
+        raise ValueError(f"Log {len(samples)}: {error}" if len(logs) > 1 else error) from None
+    return samples
+
+
+def _sample_of(log: Log) -> Sample:
     """Lay a log on its grid, refusing one that has no statistics to speak of."""
     grid = on_grid(log)
     if (count := len(log.values) - log.missing) < _FEWEST_SAMPLES:
@@ -76,7 +87,9 @@ def sample_of(log: Log) -> Sample:
 
 def joined(samples: Sequence[Sample]) -> Sample:
     """Pool the samples of several logs."""
-    return samples[0] if len(samples) == 1 else Sample(_end_to_end([s.grid for s in samples]))
+    if len(samples) == 1:
+        return samples[0]
+    return Sample(_end_to_end([sample.grid for sample in samples], np.full(_SEPARATION, np.nan)))
 
 
 def first_scores(
@@ -87,9 +100,8 @@ def first_scores(
     for sample in samples:
         last = np.flatnonzero(sample.present)[max(round(share * sample.count), 2) - 1]
         starts.append(sample.grid[: last + 1] - (sample if own_means else pooled).mean)
-    return _end_to_end(starts) / pooled.std
+    return _end_to_end(starts, np.array([NEW_LOG])) / pooled.std
 
 
-def _end_to_end(grids: Sequence[Floats]) -> Floats:
-    gap = np.full(_SEPARATION, np.nan)
+def _end_to_end(grids: Sequence[Floats], gap: Floats) -> Floats:
     return np.concatenate([part for grid in grids for part in (gap, grid)][1:])

@@ -41,7 +41,7 @@ LAWS: dict[str, Callable[[float, float], Any]] = {
     "inverse-gamma": partial(_gamma_power, -2),
 }
 # From a spread of 0.5 on, the last has no variance.
-_MOST_SPREAD = {"gamma": 3.0, "lognormal": 3.0, "inverse-gamma": 0.499}
+_MOST_SPREAD = {"gamma": 3.0, "lognormal": 2.0, "inverse-gamma": 0.499}
 
 
 class ScaleFit(NamedTuple):
@@ -102,7 +102,13 @@ def fit_scales(innovations: Floats) -> dict[str, ScaleFit]:
         dwell = _dwell(_correlation_time(log_levels), count, gain)
         return ScaleFit(name, _centre(name, spread), spread, dwell, gain)
 
-    return {name: fit(name) for name in LAWS}
+    fits = {name: fit(name) for name in LAWS}
+    if fits["lognormal"].spread > 0.99 * _MOST_SPREAD["lognormal"]:
+        raise ValueError(
+            "The noise level would have to vary over many orders of magnitude. The log may have "
+            "wild values, stuck stretches or coarse steps: clean it, or replay the rule over it."
+        )
+    return fits
 
 
 def _centre(name: str, spread: float) -> float:

@@ -116,6 +116,8 @@ def test_model_at_another_sample_time_is_refused():
         ("flight.csv", {}, "read_log"),
         (["one.csv", "two.csv"], {}, "read_log"),
         ([], {}, "empty"),
+        ([np.arange(40), np.arange(9)], {}, "Log 1: .*at least 30"),
+        (np.r_[simulate([], [], 900), 1e6], {"tails": "varying"}, "wild values"),
         (np.arange(40), {"tails": "heavy"}, "tails must be"),
         (np.arange(40), {"law": "gamma"}, "needs tails='varying'"),
         (np.arange(40), {"tails": "varying", "law": "t"}, "law must be"),
@@ -233,6 +235,15 @@ def test_log_that_disagrees_is_named(odd, test):
         fit = fdi.fit_residual(logs, dt=1)
     assert not fit.logs_agree
     assert "DISAGREE" in repr(fit)
+
+
+def test_many_short_logs_of_white_noise_are_white():
+    assert fdi.fit_residual(list(simulate([], [], 4000).reshape(40, -1)), dt=1).order == (0, 0)
+
+
+def test_pure_tone_is_not_passed_as_noise():
+    with pytest.warns(UserWarning, match="too short for so slow a model"):
+        fdi.fit_residual(np.sin(0.3 * np.arange(300)), dt=1, max_order=2)
 
 
 def test_logs_with_different_sample_times_are_refused():
