@@ -127,9 +127,17 @@ def test_correlated_channels_agree_with_plain_simulation(threshold, count, sizes
     assert check.false_alarm == pytest.approx(result.terms["false alarm"], rel=0.1)
 
 
+def test_the_second_of_two_channels_can_fail_before_the_first_is_found():
+    # One channel is off from the start. The others' ramps agree if they start within four samples.
+    sensors = fdi.Residual(white(1e-3 * np.eye(3)), bias=[-1e3, 0, 0])
+    ramps, lifetimes = [fdi.Fault.ramp(None, 100.0)] * 3, [0.0, 1e-2, 1e-2]
+    result = fdi.triplex_reliability(sensors, 4.5, ramps, lifetimes, 8, rtol=0.05)
+    assert result.misleading == close(1e-4 * 9 / 360_000, 0.1)
+
+
 def test_simulation_tells_loss_from_misleading_output():
-    design = triplex(20.0, 100.0, OFTEN, duration=1.0)
-    blind = triplex(20.0, 1.0, OFTEN, duration=1.0)
+    design = triplex(20.0, 100.0, OFTEN, duration=1.0, deadline=5)
+    blind = triplex(20.0, 1.0, OFTEN, duration=1.0, deadline=5)
     assert fdi.simulate_reliability(design, runs=2000).agrees
     object.__setattr__(design, "outcomes", blind.outcomes)
     assert not fdi.simulate_reliability(design, runs=2000).agrees

@@ -12,7 +12,7 @@ from scipy.stats import binomtest
 from ..._work import current_call
 from ...numerics.arrays import Floats, Ints
 from ...numerics.montecarlo.replicates import single_threaded_blas
-from .system import Triplex
+from .system import CHANNELS, Triplex
 from .trips import VALUE, Trips
 from .voter import MISLEADING, NEVER, Failures, fly
 
@@ -27,13 +27,15 @@ _NEGLIGIBLE = 1e-6
 class Episode(NamedTuple):
     """At sample 1 the parts `failing` fail, or the channel `removed` is gone.
 
-    The part `latent` has failed before, and `masses` are by its age then, over some cells.
+    The part `latent` has failed before, and `masses` are by its age then, over some cells. The
+    channel that is still healthy may fail before the deadline, and does so if `third` is set.
     """
 
     masses: Floats
     latent: int = NONE
     failing: tuple[int, ...] = ()
     removed: int = NONE
+    third: bool = False
 
 
 def misleading_share(
@@ -102,4 +104,14 @@ def _draw(
         for index, onset in onsets.items():
             failures.onset[triplex.parts[index].channel, mine] = onset
             failures.part[triplex.parts[index].channel, mine] = index
-    return failures, np.array([episode.removed for episode in episodes])[kinds]
+    removed, third = np.array([(x.removed, x.third) for x in episodes])[kinds].T
+    for channel in CHANNELS:
+        hazards = triplex.third_failure[0] * (triplex.channels == channel)
+        fails = (third == 1) | (rng.standard_exponential(runs) < hazards.sum())
+        fails &= (failures.onset[channel] == NEVER) & (removed != channel)
+        if count := int(fails.sum()):
+            failures.onset[channel, fails] = rng.integers(1, triplex.deadline + 1, count)
+            failures.part[channel, fails] = rng.choice(
+                len(hazards), count, p=hazards / hazards.sum()
+            )
+    return failures, removed

@@ -15,6 +15,7 @@ from .trips import LOWER, UPPER, VALUE, Trips
 
 _FINE, _COARSE = 64, 32
 _ROUNDING = 1e-11
+_SIDES = np.array([-1, 0, 1])
 _CORNERS = [Corner(*rows) for rows in product((LOWER, UPPER), repeat=len(Corner._fields))]
 
 
@@ -80,18 +81,33 @@ class Outcomes:
     def _tally(self, edges: Ints, exits: Exits, shares: Floats | None) -> Floats:
         """Return the columns of `split`. Without `shares`, simulated episodes are left out."""
         hazards = self._miss_hazards(edges)
-        misleading = np.einsum(
-            "cpa,lcpa->l", exits.duplex_failure.sum(axis=0), np.exp(-hazards[::-1])
-        )
-        found = np.einsum("fcpa,lcpa->fl", exits.duplex_failure, -np.expm1(-hazards))
+        single = exits.duplex_failure * np.exp(-self._partner_hazards)[..., None]
+        misleading = np.einsum("fcpa,lcpa->l", single, np.exp(-hazards[::-1]))
+        found = np.einsum("fcpa,lcpa->fl", single, -np.expm1(-hazards))
         loss, false_trip = exits.false_trip + found.sum(axis=0), exits.false_trip + found[0]
         if shares is not None:
-            common = exits.common + exits.duplex_common.sum()
-            masses = np.array([exits.second_failure.sum(), exits.wrong_removal.sum(), common])
-            misleading = misleading + masses @ shares
-            loss = loss + masses @ (1 - shares[:, ::-1])
-            false_trip = false_trip + masses[1] * (1 - shares[1, ::-1])
+            masses = np.array(
+                [
+                    exits.common + exits.duplex_common.sum(),
+                    exits.second_failure.sum() + self._both_fail(exits).sum(),
+                    exits.wrong_removal.sum(),
+                ]
+            )
+            error = (exits.total - exits.false_trip) * self.triplex.third_failure[1] * _SIDES
+            misleading = misleading + masses @ shares + error
+            loss = loss + masses @ (1 - shares[:, ::-1]) + error
+            false_trip = false_trip + masses[-1] * (1 - shares[-1, ::-1])
         return np.column_stack([loss, misleading, false_trip])
+
+    @cached_property
+    def _partner_hazards(self) -> Floats:
+        """That the other of two channels fails within the deadline, by channel removed and part."""
+        channels = self.triplex.channels
+        hazards = np.bincount(channels, self.triplex.third_failure[0])
+        return hazards[(sum(CHANNELS) - np.array(CHANNELS)[:, None] - channels) % 3]
+
+    def _both_fail(self, exits: Exits) -> Floats:
+        return exits.duplex_failure.sum(axis=(0, -1)) * -np.expm1(-self._partner_hazards)
 
     def _miss_hazards(self, edges: Ints) -> Floats:
         """Return `_duplex_misses` by limit, channel removed, part, and time since the removal."""
@@ -115,7 +131,7 @@ class Outcomes:
         return hazards
 
     def _misleading_shares(self) -> Floats:
-        """Simulate a second failure, a wrong removal and a common cause, each with its limits."""
+        """Return the share that misleads of common causes, second failures and wrong removals."""
         triplex, exits, edges = self.triplex, self._exits, self._fine.edges
         causes = [(index,) for index in range(len(triplex.parts))] + [tuple(triplex.first_parts)]
         seconds = [
@@ -131,6 +147,10 @@ class Outcomes:
             )
         ]
         at_once = np.eye(1, len(edges) - 1)[0]
+        seconds += [
+            Episode(mass * at_once, failing=(index,), removed=removed, third=True)
+            for (removed, index), mass in np.ndenumerate(self._both_fail(exits))
+        ]
         common = [
             Episode(mass * at_once, failing=causes[-1], removed=removed)
             for removed, mass in enumerate([exits.common, *exits.duplex_common], start=NONE)
@@ -146,7 +166,7 @@ class Outcomes:
             shares.append(share)
         if triplex.relative.states:  # The excursion that removed the wrong channel lingers.
             shares[-1] = np.array([0.0, shares[-1][VALUE], 1.0])
-        return np.array([shares[1], shares[2], shares[0]])
+        return np.array(shares)
 
     def _unseen_share(self) -> Floats | None:
         """Bound the share that misleads if a common cause cancels in every difference."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.arrays import Floats, Ints
-from .system import CHANNELS, Triplex, others
+from .system import CHANNELS, others
 from .trips import VALUE, Curve, Trips, ladder
 
 
@@ -45,8 +45,8 @@ class States:
 
     def __init__(self, trips: Trips, wrong_removal: Sequence[Sequence[Curve]], density: int):
         self._trips, self._wrong_removal = trips, wrong_removal
-        triplex: Triplex = trips.triplex
-        steps, self._channels = triplex.steps, np.array([part.channel for part in triplex.parts])
+        triplex = trips.triplex
+        steps, self._channels = triplex.steps, triplex.channels
         quantiles = [_quantiles(curve, density // 4) for curve in trips.detection]
         self.edges = np.union1d(ladder(steps, density), np.minimum(np.hstack(quantiles), steps))
         self._times = (self.edges[:-1] + 1 + self.edges[1:]) / 2

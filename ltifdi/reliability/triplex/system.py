@@ -9,7 +9,7 @@ import numpy as np
 
 from ...detection.faults import Fault, latency, signature
 from ...detection.onsets import Lifetime
-from ...numerics.arrays import Floats
+from ...numerics.arrays import Floats, Ints
 from ...numerics.gaussian.process import GaussianProcess
 from ...numerics.logic import ALARM, Automaton, Counting, SlidingCount
 from ...residuals.model import Residual
@@ -107,7 +107,7 @@ class Triplex:
     @cached_property
     def first_parts(self) -> list[int]:
         """The part of each channel that a common cause fails."""
-        return [[part.channel for part in self.parts].index(channel) for channel in CHANNELS]
+        return [int(np.argmax(self.channels == channel)) for channel in CHANNELS]
 
     def failure_hazards(self, samples: Floats) -> Floats:
         """Return the cumulative hazard of each part's own failure, then of the common cause."""
@@ -119,10 +119,30 @@ class Triplex:
         return np.concatenate([hazards, [common]])
 
     @cached_property
+    def third_failure(self) -> tuple[Floats, float]:
+        """Each part's hazard within the deadline of a second event, and their largest error.
+
+        It is an average over the window, in which second events grow likelier in proportion to
+        the time. The error is the change to an even average.
+        """
+        times = self.steps * (np.arange(200) + 0.5) / 200
+        ends = np.minimum(times + self.deadline - 0.5, self.steps)
+        *own, common = np.minimum(self.failure_hazards(ends) - self.failure_hazards(times), 50.0)
+        hazards = np.array(own)
+        hazards[self.first_parts] += common
+        means = hazards @ times / times.sum()
+        return means, float(np.abs(means - hazards.mean(axis=1)).max())
+
+    @cached_property
+    def channels(self) -> Ints:
+        """The channel of each part."""
+        return np.array([part.channel for part in self.parts])
+
+    @cached_property
     def hardware(self) -> float:
         """The probability that two or three channels fail, which no monitor can avert."""
         *own, common = self.failure_hazards(np.array(float(self.steps)))
-        hazards = np.bincount([part.channel for part in self.parts], own)
+        hazards = np.bincount(self.channels, own)
         several = failure_count_tails(2, -np.expm1(-hazards), np.exp(-hazards))[0]
         return float(-np.expm1(-common) + np.exp(-common) * several)
 
