@@ -21,6 +21,7 @@ import numpy as np
 Variables = Iterator[tuple[str, np.ndarray]]
 
 OBJECT = b"a MATLAB object"
+UNREADABLE = b"damaged, or of a kind that cannot be read"
 _NOT_READ = np.array(b"not read")
 _TOO_LARGE = np.array(b"larger than the limit")
 _NOT_NUMERIC = np.array(b"not a numeric matrix")
@@ -43,7 +44,7 @@ class Wanted:
 
 def mat_variables(path: str, wanted: Wanted) -> dict[str, np.ndarray]:
     """Read a MAT-file of any version."""
-    from matio import load_from_mat, whosmat
+    from matio import whosmat
 
     _refuse_links(path)
     # A workspace may hold long records, and objects that mat-io cannot build. Leave those alone.
@@ -56,12 +57,29 @@ def mat_variables(path: str, wanted: Wanted) -> dict[str, np.ndarray]:
             is_numeric = any(word in kind for word in ("double", "single", "int", "sparse"))
             is_plain = is_numeric or kind in ("char", "logical", "string")
             found[name] = refusal if is_plain else _object(kind)
-    contents = load_from_mat(path, variable_names=list(needed), spmatrix=False) if needed else {}
-    for name in needed:
-        if isinstance(contents[name], str):  # So mat-io reports a variable that it cannot read.
-            raise ValueError(f"{name}: {contents[name]}")
-        found.update(_flattened(name, contents[name], wanted))
+    for name, value in _loaded(path, needed, wanted).items():
+        found.update(
+            [(name, np.array(UNREADABLE))] if value is None else _flattened(name, value, wanted)
+        )
     return found
+
+
+def _loaded(path: str, names: list[str], wanted: Wanted) -> dict[str, Any]:
+    """Load variables together, or else one by one. One that may be no model's can be None."""
+    from matio import load_from_mat
+
+    try:
+        contents = load_from_mat(path, variable_names=list(names), spmatrix=False) if names else {}
+        for name in names:
+            if isinstance(contents[name], str):  # So mat-io reports some that it cannot read.
+                raise ValueError(f"{name}: {contents[name]}")
+    except Exception:
+        if len(names) > 1:
+            return {name: _loaded(path, [name], wanted)[name] for name in names}
+        if names[0].lower() in wanted.names:
+            raise
+        return {names[0]: None}
+    return {name: contents[name] for name in names}
 
 
 def _refuse_links(path: str) -> None:

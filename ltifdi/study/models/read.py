@@ -13,7 +13,7 @@ from ..._checks import real_number
 from ..files import FileError, reading
 from ..wording import listing
 from .formats import read_variables
-from .matfile import OBJECT
+from .matfile import OBJECT, UNREADABLE
 from .matrices import real_numbers, state_space_matrices
 from .objects import object_matrices
 from .timebase import DISCRETE_NAMES, SAMPLE_TIMES, Fields, continuous_or_discrete, time_base
@@ -92,7 +92,12 @@ def _chosen_model(variables: Fields, structs: dict[str, Fields], variable: str |
     """Name the one object, struct or top level that holds the model."""
     models = [name for name, x in structs.items() if "@class" in x or set("ABC") <= set(x)]
     models = models or [name for name, fields in structs.items() if set("ABD") & set(fields)]
-    foreign = [name for name, value in variables.items() if _is_object(value)]
+    foreign = [name for name, value in variables.items() if _says(value, OBJECT)]
+    if damaged := [name for name, value in variables.items() if _says(value, UNREADABLE)]:
+        message = f"{listing(damaged)} in the file is {UNREADABLE.decode()}."
+        if not models or (variable and variable not in structs):
+            raise FileError(f"{message} Save the model on its own.")
+        warnings.warn(message, stacklevel=3)
     if variable is not None and variable not in structs:
         if variable in foreign:
             raise _unreadable(variable, variables)
@@ -160,11 +165,11 @@ def _by_struct(variables: Fields) -> dict[str, Fields]:
     return structs
 
 
-def _is_object(value: Any) -> bool:
+def _says(value: Any, marker: bytes) -> bool:
     return (
         isinstance(value, np.ndarray)
         and value.dtype.kind == "S"
-        and value.tobytes().startswith(OBJECT)
+        and value.tobytes().startswith(marker)
     )
 
 

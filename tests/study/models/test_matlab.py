@@ -171,6 +171,23 @@ def test_matrices_beside_other_models_keep_their_meaning_with_a_warning(read):
         read(workspace | {"plant": ss()}, variable="")
 
 
+def test_damaged_variable_beside_the_model_is_reported(tmp_path):
+    record = {"samples": np.random.default_rng(0).normal(size=500)}
+    io.savemat(tmp_path / "m.mat", {"A": A, "B": B, "C": C, "run": record}, do_compression=True)
+    (tmp_path / "m.mat").write_bytes((tmp_path / "m.mat").read_bytes()[:-50] + bytes(50))
+    with pytest.warns(UserWarning, match="'run' in the file is damaged"):
+        assert read_model(tmp_path / "m.mat").A.tolist() == A.tolist()
+    with pytest.raises(FileError, match="'run' in the file is damaged"):
+        read_model(tmp_path / "m.mat", variable="run")
+
+
+def test_version_4_and_models_in_a_cell_array(tmp_path):
+    io.savemat(tmp_path / "v4.mat", {"A": sparse.csc_array(A), "B": B, "C": C}, format="4")
+    assert read_model(tmp_path / "v4.mat").A.tolist() == A.tolist()
+    save_to_mat(tmp_path / "m.mat", {"bank": np.array([[ss(), ss(2 * A)]], dtype=object)})
+    assert read_model(tmp_path / "m.mat", variable="bank{2}").A.tolist() == (2 * A).tolist()
+
+
 def test_hdf5_file_that_is_not_matlabs_own_is_refused(tmp_path):
     with h5py.File(tmp_path / "other.mat", "w") as file:
         file["A"] = A
