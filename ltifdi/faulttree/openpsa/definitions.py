@@ -112,7 +112,7 @@ class Namespace:
         return next((self.by_path[path] for path in paths if path in self.by_path), None)
 
     def hidden(self, name: str) -> list[str]:
-        """List the private paths that end in `name`."""
+        """List the private paths that end as `name` does."""
         return self._private.get(name.rpartition(".")[2], [])
 
     def resolve(self, reference: Element, user: Definition) -> Definition:

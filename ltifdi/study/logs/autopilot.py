@@ -58,8 +58,8 @@ class AutopilotLog:
 
     def signals(self) -> Iterator[tuple[str, int, float, str]]:
         """Yield each signal's name, number of samples, sample time and unit."""
-        for message in self.messages.values():
-            for prefix, rows in _instances(message).items() if _time_fields(message) else ():
+        for message in filter(_time_fields, self.messages.values()):
+            for prefix, rows in _instances(message).items():
                 seconds = np.unique(_seconds(message, rows, Selection()))
                 dt = sample_time(seconds) if len(seconds) > 1 else np.nan
                 for field, unit in message.units.items():

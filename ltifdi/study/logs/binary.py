@@ -27,7 +27,7 @@ Message = tuple[str, str | None, dict[str, str], dict[str, np.ndarray]]
 class _WatchedFile(io.BufferedReader):
     """Remembers its last read, because pyulog stops at a cut or at damage without saying so."""
 
-    ended_cleanly, position = False, 0
+    ended_cleanly, position, _last = False, 0, 0
 
     def read(self, size: int | None = -1) -> bytes:
         data = super().read(size)
@@ -137,7 +137,8 @@ def _whole_records(reader: Any, data: np.ndarray, notes: list[str]) -> dict[int,
 def archive(path: str, library: str, *fields: str) -> dict[str, np.ndarray]:
     """Return the arrays that the program writes."""
     notes: list[str] = []
-    arrays, messages = {}, {}
+    arrays: dict[str, np.ndarray] = {}
+    messages = {}
     read = px4_messages if library == "pyulog" else ardupilot_messages
     for name, instance, units, values in read(path, {field.casefold() for field in fields}, notes):
         messages[name] = {"instance": instance, "units": units}

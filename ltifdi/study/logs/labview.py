@@ -6,7 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..files import FileError
-from .layout import Layout, is_value, split_rows, trimmed
+from .cells import is_value, split_rows, trimmed
+from .layout import Layout
 from .numbers import Column, evident_mark, parse_numbers
 
 _NAMES = re.compile(r'"?X_Value"? *([\t,;])')

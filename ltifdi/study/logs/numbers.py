@@ -29,12 +29,11 @@ _NUMBER = {
     for mark, other in _OTHER_MARK.items()
 }
 # What pandas can parse: no grouped digits, and without a known decimal mark only whole numbers.
-PLAIN_NUMBER = {
-    None: re.compile(r"[+-]?[0-9]+"),
-    **{
-        x: re.compile(rf"[+-]?(?:[0-9]+[{x}]?[0-9]*|[{x}][0-9]+)(?:[eE][+-]?[0-9]+)?") for x in ".,"
-    },
+PLAIN_NUMBER: dict[str | None, re.Pattern[str]] = {
+    mark: re.compile(rf"[+-]?(?:[0-9]+(?:[{mark}][0-9]*)?|[{mark}][0-9]+)(?:[eE][+-]?[0-9]+)?")
+    for mark in ".,"
 }
+PLAIN_NUMBER[None] = re.compile(r"[+-]?[0-9]+")
 
 
 @dataclass(frozen=True)
@@ -118,7 +117,8 @@ def parse_numbers(column: Column) -> np.ndarray:
         _refuse_ambiguous(column, rows)
         mark = "."
     numbers[rows] = [
-        _number(cell, mark, column, row) for cell, row in zip(column.texts, rows, strict=True)
+        _number(cell, mark, column, row)
+        for cell, row in zip(column.texts, rows.tolist(), strict=True)
     ]
     numbers[np.isinf(numbers)] = np.nan
     return numbers

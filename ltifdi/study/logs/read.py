@@ -14,8 +14,8 @@ from ...residuals.fitting.log import Log
 from ..files import FileError, reading
 from ..wording import listing
 from .autopilot import AutopilotLog, field_of
+from .cells import SPACES
 from .difference import difference
-from .layout import SPACES
 from .messages import read_messages
 from .selection import Selection
 from .table import open_table

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ..files import FileError
-from .layout import SPACES, Layout, is_comment, is_value, split_rows, trim, trimmed
+from .cells import SPACES, is_comment, is_value, split_rows, trim, trimmed
+from .layout import Layout
 from .numbers import Column, is_missing
 
 MOST_ROWS = 20_000_000
@@ -174,7 +175,7 @@ class Rows:
         layout = self._layout
         if not row:
             return "blank"
-        if is_comment(row) or row in layout.headings:
+        if is_comment(row) or (row in layout.headings and set(row) != {"-"}):
             return "comment"
         if len(layout.names) == 1 or is_value(row[0]) or all(map(is_missing, row)):
             return None

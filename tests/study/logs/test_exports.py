@@ -101,6 +101,11 @@ def test_other_files_of_those_kinds(read, text):
     assert (log.values.tolist(), log.dt) == (VALUES[:40], 0.1)
 
 
+def test_dash_is_a_unit_under_the_name_and_a_missing_value_further_down(read):
+    log = read("r\n-\n1.5\n-\n2.5\n", dt=1)
+    np.testing.assert_array_equal(log.values, [1.5, np.nan, 2.5])
+
+
 def test_names_are_never_put_over_the_wrong_column(read):
     with pytest.raises(FileError, match="no column 'r'"):
         read("t air speed r q\n" + lines(lambda k, x: f"{k / 10} 50 {x} 7"), "r", dt=0.1)
