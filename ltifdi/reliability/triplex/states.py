@@ -105,7 +105,7 @@ class States:
         before = position.astype(int)
         onward = masses.ravel() * (position - before)
         kept = np.bincount(before, masses.ravel() - onward, cells)
-        return kept + np.bincount(before + 1, onward, cells + 1)[:cells]
+        return np.add(kept, np.bincount(before + 1, onward, cells + 1)[:cells], dtype=float)
 
 
 def _compete(widths: Floats | Ints, *groups: Floats) -> list[Floats]:

@@ -87,7 +87,7 @@ class Trips:
         rarest = min(miscompare_probability(x.process, self._level) for x in detectors)
         for channel, (detector, rows) in enumerate(zip(detectors, hazards, strict=True)):
             # Two monitors can only interact if both come near a trip within their memory.
-            rivals = Curve(self._steps, sum(hazards[other] for other in others(channel)))
+            rivals = Curve(self._steps, np.delete(hazards, channel, axis=0).sum(axis=0))
             rows = rows * _spread(rivals.at(np.array(self._onset), VALUE))
             tie = tie_share(detector.process, self._level, np.zeros((1, 2)))[0]
             excess = 0.0 if exact else excess_share(detector.process, self._level, triplex.memory)
@@ -164,7 +164,8 @@ class Trips:
         detector = self._detector(channel, *others(channel))
         shift = triplex.errors[index] @ contrast(channel, others(channel)).T
         head = self._head(detector, shift)
-        rows, length, rtol = np.zeros((3, 1)), 4 + triplex.counter_memory, self._rtol
+        rows: Floats = np.zeros((3, 1))
+        length, rtol = 4 + triplex.counter_memory, self._rtol
         while rows.shape[1] <= head and not self._is_spent(rows[:, -1]):
             longer = self._faulty(detector, shift, min(length, head), rtol)
             rows = np.maximum.accumulate(np.hstack([rows, longer[:, rows.shape[1] :]]), axis=1)
@@ -202,7 +203,8 @@ class Trips:
         travel = np.abs(np.diff(shift[head:last], axis=0)).max(axis=1).cumsum()
         moved = np.flatnonzero(np.diff(travel // max(_stride(detector), 1e-300)))
         knots = np.unique(np.r_[head, head + 2 + moved, last])
-        steps, later, rates = list(range(head + 1)), [rows], []
+        steps, later = list(range(head + 1)), [rows]
+        rates: list[Floats] = []
         for knot in knots if head < last else ():
             if self._is_spent(later[-1][:, -1]):
                 break
@@ -231,18 +233,18 @@ class Trips:
         return np.maximum(rows[:, -1] - rows[::-1, -2], 0.0) / span
 
     def _detector(self, channel: int, *against: int) -> Detector:
+        """Return a channel's monitor: the same object for differences of the same law."""
         detector = self.triplex.detector(contrast(channel, against))
         process = detector.process
-        law = np.r_[process.offset, process.autocovariance(2 * process.states + 1).ravel()]
-        scale = np.abs(law).max() or 1.0
-        key = np.r_[np.round(law / scale, 13) + 0.0, float(f"{scale:.13e}")].tobytes()
+        covariances = process.autocovariance(2 * process.states + 1).ravel()
+        scale = np.sqrt(covariances.max()) or np.abs(process.offset).max() or 1.0
+        law = np.r_[np.log(scale), process.offset / scale, covariances / scale**2]
+        key = (np.round(law, 13) + 0.0).tobytes()
         return self._detectors.setdefault(key, detector)
 
     def _fault_free(self, detector: Detector, steps: Ints) -> Floats:
-        process = detector.process
-        if (
-            key := (id(detector.logic), process.offset.tobytes(), steps.tobytes())
-        ) not in self._known:
+        key = id(detector.logic), detector.process.offset.tobytes(), steps.tobytes()
+        if key not in self._known:
             hazard = fault_free_hazard(
                 detector, steps[1:], method="auto", rtol=self._rtol, rng=self.triplex.seed
             )

@@ -87,9 +87,8 @@ def fly(
         if ended.any():
             kept = ~ended
             going, exposure = going[kept], exposure[kept]
-            onset, part, state, counters, active = (
-                array[:, kept] for array in (onset, part, state, counters, active)
-            )
+            onset, part, state = onset[:, kept], part[:, kept], state[:, kept]
+            counters, active = counters[:, kept], active[:, kept]
         sample += 1
     return flights
 

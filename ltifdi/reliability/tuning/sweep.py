@@ -130,15 +130,15 @@ def _triplex_sweep(design: TriplexReliability, levels: Floats) -> ThresholdSweep
     results = [design._solve(design._triplex.at_level(level)) for level in levels]
     curve = limits_of(results)
     warn_of_widest("the failure probability", curve, design._triplex.rtol)
-    terms = np.transpose([list(result.terms.values()) for result in results])
-    outcomes = {
-        name + end: values
-        for name in design.outcomes
-        for end, values in zip(
-            ("", "_lower", "_upper"), limits_of([x.outcomes[name] for x in results]), strict=True
-        )
-    }
-    return ThresholdSweep(levels, *curve, *terms, 0 * levels, (NAME,), design.duration, **outcomes)
+    arrays = dict(zip(("probability", "lower", "upper"), curve, strict=True))
+    for term in design.terms:
+        arrays[term.replace(" ", "_")] = np.array([result.terms[term] for result in results])
+    for name in design.outcomes:
+        limits = limits_of([result.outcomes[name] for result in results])
+        arrays |= zip((name, f"{name}_lower", f"{name}_upper"), limits, strict=True)
+    return ThresholdSweep(
+        levels, bad_interaction=0 * levels, components=(NAME,), duration=design.duration, **arrays
+    )
 
 
 def as_sweep(system: System, names: list[str], levels: Floats, points: Points) -> ThresholdSweep:
