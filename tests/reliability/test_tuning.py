@@ -204,3 +204,17 @@ def test_signed_and_voting_rules_are_tuned_and_agree_with_simulation(sys, rule, 
     assert roc.false_alarm[1] == pytest.approx(best.design.p_false_alarm, rel=1e-6)
     low = fdi.duplex_reliability(watching.with_threshold(levels[0] * 0.8), LIFE, LIFE, duration=5)
     assert fdi.simulate_reliability(low, runs=2000).agrees
+
+
+def test_a_mission_is_tuned_and_its_roc_averages_the_phases():
+    calm, rough = (fdi.ar1(0.0, std=std, dt=0.01) for std in (1.0, 2.0))
+    mission = fdi.Mission([fdi.Phase(calm, 90.0), fdi.Phase(rough, 10.0)])
+    watching = fdi.Monitor(mission, 8.0, fdi.Fault(None, 9.0), 5)
+    roc = fdi.roc_curve(watching, [8.0])
+    quiet = (1 - 2 * stats.norm.sf(8.0)) ** 9000 * (1 - 2 * stats.norm.sf(4.0)) ** 1000
+    missed = 0.9 * stats.norm.cdf(-1.0) ** 5 + 0.1 * stats.norm.cdf(-0.5) ** 5
+    assert [roc.false_alarm[0], roc.missed_detection[0]] == pytest.approx([1 - quiet, missed])
+    design = fdi.duplex_reliability(watching, LIFE, LIFE)
+    assert fdi.optimal_threshold(design).probability < design.probability
+    with pytest.raises(TypeError, match="Mission"):
+        fdi.simulate_reliability(design)

@@ -12,6 +12,7 @@ from ...detection.solver import bind
 from ...numerics.arrays import Floats, Ints
 from ...numerics.linear import power_rows
 from ...numerics.logic import ALARM, Automaton, Box, Quorum
+from ...residuals.model import as_residual
 from ...rules.base import Detector
 from ..exact.channels import is_white, statistic_shift
 from ..metrics import Metrics
@@ -51,11 +52,12 @@ def monitor_sampler(
     monitor: Monitor, faults: Sequence[Fault | None], deadline: int, steps: int
 ) -> Sampler:
     """Simulate a monitor that sees ``faults[i]`` for up to `deadline` samples if part i fails."""
-    detector = bind(monitor.sys, monitor.rule)
+    residual = as_residual(monitor.sys)  # Refuses a mission, and varying noise.
+    detector = bind(residual, monitor.rule)
     shifts = np.zeros((len(faults), deadline + 1, detector.process.outputs))  # Age 0 is fault-free.
     for part, fault in enumerate(faults):
         if fault is not None:
-            shifts[part, 1:] = statistic_shift(monitor.sys, detector, fault, deadline)
+            shifts[part, 1:] = statistic_shift(residual, detector, fault, deadline)
     chance = _white_exceedance(detector)
     if chance is None:
         size = detector.process.noise.D.shape[1] + detector.process.states / 20

@@ -184,7 +184,7 @@ def _search(system: System, names: Sequence[str], evaluator: Evaluator) -> Searc
 
 def _start(monitor: Monitor) -> float:
     """Return the monitor's threshold, brought near the scale of its residual if it is far off."""
-    process = monitor.sys._process
+    process = monitor._residuals[0]._process
     spread = np.sqrt(process.variances(100)).max() + np.abs(process.offset).max()
     level = monitor.rule.level
     if spread and not 1e-6 < level / spread < 1e6:

@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 from ..._checks import positive_number, probability_value
 from ..._display import Rows, Tabular, plotter
 from ..._work import may_sample
+from ...detection.flight.phases import windows_of
 from ...detection.missed.solver import fault_shift
 from ...detection.monitor import Monitor
 from ...detection.solver import bind, fault_free_hazard
-from ...detection.window import window_steps
 from ...numerics.arrays import Floats
 from ...numerics.logic import Automaton, Counting
 from ...numerics.montecarlo.replicates import Seed, seed_sequence
+from ...residuals.model import Residual
 from ..components import own_fault
 from ..exact.channels import Channel, WhiteChannel, open_channel, sweeps_at_once
 from .curves import arrays_frame, positive_values, warn_of_widest
@@ -36,7 +37,8 @@ class RocCurve(Tabular):
     p_false_alarm, p_detection : array
         Single-frame: the probability that one sample exceeds the rule's limits, without the fault
         and at the last sample of its deadline. A rule with real-valued memory, such as `Cusum`,
-        gets the constant probabilities per sample that would give its multi-frame ones.
+        gets the constant probabilities per sample that would give its multi-frame ones, and so
+        do a `Mission` and `VaryingNoise`.
     false_alarm, detection : array
         Multi-frame: an alarm within a fault-free window, and within the deadline.
     missed_detection : array
@@ -103,11 +105,11 @@ def roc_curve(
     Parameters
     ----------
     monitor : Monitor
-        Its fault starts at the first sample.
+        Its fault starts at the first sample, or anywhere in a `Mission`.
     thresholds : array
         Positive values for the ``level`` of its rule.
     duration : float, optional
-        The false-alarm window in seconds, by default one hour.
+        The false-alarm window in seconds, by default one hour or the mission.
     rtol : float, optional
         The largest relative half-width of the false alarm's and the miss's intervals.
     rng : int or numpy.random.Generator, optional
@@ -130,7 +132,8 @@ def roc_curve(
     if not isinstance(monitor, Monitor):
         raise TypeError(f"monitor must be a Monitor, not {monitor!r}.")
     levels = positive_values("thresholds", thresholds)
-    steps, deadline = window_steps(monitor.sys.dt, duration, None), monitor.deadline_steps
+    steps = sum(window.total_steps for window in windows_of(monitor.sys, duration, None, None))
+    deadline = monitor.deadline_steps
     rtol, seed = probability_value("rtol", rtol, strict=True), seed_sequence(rng)
     if sweeps_at_once(monitor) and len(levels) * deadline < 10**7:
         channel = WhiteChannel(monitor, bind(monitor.sys, monitor.rule), levels)
@@ -172,7 +175,15 @@ def _hazards(monitor: Monitor, channel: Channel, steps: int, rtol: float, seed: 
     """Return the hazards over the window, the deadline, a quiet frame and a faulty one."""
     deadline = monitor.deadline_steps
     quiet = channel.fault_free(np.array([0, steps]))[..., -1]
-    faulty = channel.at_deadline(own_fault(monitor), deadline, 1)[..., -1]
+    # A fault starts in each phase of a flight in proportion to its length.
+    starts, fault = channel.phase_starts, own_fault(monitor)
+    by_phase = np.array([channel.at_deadline(fault, deadline, x + 1)[..., -1] for x in starts])
+    shares = np.diff(np.r_[starts, steps])[:, None, None] / steps
+    least = by_phase.min(axis=0)
+    faulty = least - np.log1p(np.sum(shares * np.expm1(least - by_phase), axis=0))
+    channel.warn()
+    if not isinstance(monitor.sys, Residual):
+        return np.array([quiet, faulty, quiet / steps, faulty / deadline])
     detector = bind(monitor.sys, monitor.rule)
     shift = fault_shift(monitor.sys, detector, monitor.fault, deadline)[-1]
     frames: list[ArrayLike]
