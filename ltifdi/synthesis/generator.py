@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
 
 from .._checks import positive_number, warn_inaccurate, whole_number
 from .._display import Rows, Tabular
@@ -19,17 +20,17 @@ from ..residuals.model import Residual
 from ..residuals.validation import Signal
 from .decoupling import decoupled
 from .least_order import checked_poles, least_order
-from .loop import Filter, without_hidden_lasting_modes
-from .plant import Labels, Model, Plant, checked_plant, named, with_output_inputs
-from .riccati import innovations
+from .loop import Filter, GeneratedResidual
+from .plant import Labels, Model, Plant, checked_plant, named
+from .riccati import MARGIN, innovations
 from .signatures import Directions, boundary_points, warn_if_unclear
-from .subspaces import TOLERANCE, Balanced, from_inputs, gain_at, input_sizes, worst_pole
+from .subspaces import MAX_LEAK, TOLERANCE, Balanced, from_inputs, gain_at, input_sizes, worst_pole
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_LEAK = 1e-6
 MAX_DEADLINE = 10**5
+MAX_CORRELATED = 3000
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -67,8 +68,7 @@ class ResidualGenerator(Tabular):
     @cached_property
     def residual(self) -> Residual:
         """The `Residual` on the design plant. Inputs that it is blind to have zero columns."""
-        model = without_hidden_lasting_modes(self._internal)
-        residual = Residual(**model.residual_arguments(self.plant.dt))
+        residual = GeneratedResidual(**self._internal.residual_arguments(self.plant.dt))
         if self._white:
             residual._process = _as_white(residual._process)
         return residual
@@ -102,7 +102,8 @@ class ResidualGenerator(Tabular):
     ) -> "pd.Series":
         """Return the visibility of a unit step on each fault, within so many samples or seconds.
 
-        It is the norm of the fault's mean response in the residual's white, unit innovations.
+        It is the norm of the fault's mean response in the white, unit outputs. With `poles`, the
+        residual is first whitened over the deadline.
         """
         import pandas as pd
 
@@ -148,7 +149,7 @@ class ResidualGenerator(Tabular):
             worst = self.intersample_leak(omega).iloc[0]
             text = f"{worst.max():.2g} per unit of {worst.idxmax()} at {omega:.3g} rad/s"
             rows.append(("leak if not held", text))
-        if worst_pole(A, dt != 0, -TOLERANCE):
+        if worst_pole(A, dt != 0, -10 * MARGIN):
             rows.append(("may drift", "it integrates a mode that no noise reaches; add some"))
         return "Residual generator", rows
 
@@ -217,16 +218,13 @@ def designed(
         left = balanced.observable(decoupled(balanced.system, blind, ranks), ranks)
         if len(left.D) != len(model.outputs) - len(blind):
             raise ValueError(_BEYOND_PRECISION.format("its rank decisions disagree"))
-        internal = innovations(replace(balanced, system=left), factor)
-        # A lasting mode that only a fault reaches would be an idle integrator in the filter.
-        online = from_inputs(internal, measured)
-        sizes = input_sizes(online._replace(D=online.D[:0]))
-        online = balanced.reachable(online, sizes, ranks, only_lasting=True)
+        online = internal = innovations(replace(balanced, system=left), factor)
     else:
         signals = model.columns(plant.faults + plant.known + plant.unknown)
         online, internal = least_order(balanced, signals, blind, seen, poles, ranks)
         gain = Linear.gain(np.array([[_unit_variance(balanced, internal, factor)]]))
-        online, internal = from_inputs(online, measured).then(gain), internal.then(gain)
+        online, internal = online.then(gain), internal.then(gain)
+    online = from_inputs(online, measured)
 
     silent = model.columns(plant.known + plant.unknown + ignored)
     if not (leak := _leak(balanced, online, known, silent)) <= MAX_LEAK:
@@ -272,22 +270,26 @@ def deadline_samples(steps: int | None, seconds: float | None, dt: float | None)
 
 
 def visibilities(residual: Residual, steps: int) -> list[float]:
-    """Return the norm of each fault's step response in the residual's white, unit innovations."""
-    noise = residual._process.without_idle_states().noise
-    outputs, noises = noise.D.shape
-    system = with_output_inputs(noise._replace(A=noise.A - np.eye(len(noise.A))))
-    moves = Balanced.in_units(system, True, np.ones(outputs))
-    white = moves.restored(innovations(moves, np.eye(noises + outputs, noises)))
-    white, step = from_inputs(white, slice(noises, None)), np.ones((steps, 1))
-    means = (residual._channel(fault).response(step) for fault in residual.faults)
-    return [float(np.linalg.norm(white.response(mean))) for mean in means]
+    """Return the norm of each fault's step response, whitened by the residual's covariance."""
+    process, step = residual._process.without_idle_states(), np.ones((steps, 1))
+    block = steps if process.states else 1
+    if block * process.outputs > MAX_CORRELATED:
+        raise ValueError(
+            f"This residual is not white, which limits the deadline times its outputs to "
+            f"{MAX_CORRELATED}. Shorten the deadline."
+        )
+    factor = process.path_factor(block)
+    if not np.diag(factor).all():
+        raise ValueError("Visibility needs noise in the residual. Give the Plant a sensor_cov.")
+    means = (residual._channel(f).response(step).reshape(-1, len(factor)) for f in residual.faults)
+    return [float(np.linalg.norm(solve_triangular(factor, mean.T, lower=True))) for mean in means]
 
 
 def _as_white(process: GaussianProcess) -> GaussianProcess:
     """Check that innovations are white, and drop the round-off that would keep chains from them."""
     errors = process.autocovariance(process.states + 1)
     errors[0] -= np.eye(process.outputs)
-    if (error := np.abs(errors).max()) > MAX_LEAK:
+    if (error := np.abs(errors).max()) > 100 * MARGIN:
         warn_inaccurate(
             f"The generator is ill-conditioned, so its outputs are white only to {error:.0e}. "
             "Probabilities will count that correlation."
@@ -312,17 +314,11 @@ def _unit_variance(balanced: Balanced, internal: Linear, factor: Floats) -> floa
 
 def _leak(plant: Balanced, online: Linear, known: list[int], silent: list[int]) -> float:
     """Return the largest share of a `silent` input that the filter fails to cancel."""
-    system, outputs = from_inputs(plant.system, silent), len(plant.units)
-    worst = 0.0
-    for point in plant.generic_points():
-        moved, gain = gain_at(system, point), gain_at(online, point)
-        direct = np.pad(gain[:, outputs:], ((0, 0), (0, len(silent) - len(known))))
-        size = np.linalg.norm(gain[:, :outputs]) * (
-            np.linalg.norm(moved, axis=0) + input_sizes(system)
-        )
-        shares = np.linalg.norm(gain[:, :outputs] @ moved + direct, axis=0) / size
-        worst = float(shares.max(initial=worst))
-    return worst
+    outputs, (A, B, C, D) = len(plant.units), plant.system
+    commands = np.eye(D.shape[1])[known]
+    measured = Linear(A, B, np.pad(C, ((0, len(known)), (0, 0))), np.vstack([D, commands]))
+    leaks = plant.leaks(measured.then(online), from_inputs(online, slice(outputs)))
+    return float(leaks[silent].max(initial=0.0))
 
 
 def _require_solution(plant: Plant, at: Directions, sees: Labels, ignored: Labels) -> None:

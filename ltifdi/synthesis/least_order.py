@@ -97,7 +97,7 @@ def _split(plant: Balanced, modelled: list[int], ranks: Ranks) -> tuple[Linear, 
     outputs to the inputs, those states and the outputs.
     """
     A, B, C, D = plant.system
-    starts = np.vstack([(B / input_sizes(plant.system)).T[modelled], plant.lasting_modes(A)])
+    starts = np.vstack([(B / input_sizes(plant.system)).T[modelled], plant.modes_beyond(A)[0]])
     core, _ = staircase(A.T, starts, ranks)
     core = np.eye(len(A)) if len(core) == len(A) else core
     rest, (outputs, inputs) = complement(core), D.shape

@@ -5,18 +5,28 @@ from typing import Any
 
 import control as ct
 import numpy as np
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, solve_sylvester
 
-from ..numerics.gaussian.realisation import STABILITY_MARGIN
+from ..numerics.arrays import Floats
 from ..numerics.linear import Linear
 from ..residuals import validation
 from ..residuals.model import Residual
 from .plant import Labels, Model, require_distinct, require_same, state_space
-from .signatures import FAINT
-from .subspaces import Balanced, Ranks, from_inputs, gain_at, worst_pole
+from .subspaces import MAX_LEAK, TOLERANCE, Balanced, Ranks, from_inputs, worst_pole
 
 # Round-off moves a double pole on the stability boundary by about a tenth of this.
 _BOUNDARY = 1e-7
+
+
+class GeneratedResidual(Residual):
+    """The `Residual` of a filter, whose realisation is well scaled already."""
+
+    def _channel(self, signal: validation.Signal) -> Linear:
+        system = from_inputs(self._sampled, [validation.signal_index(signal, self.input_labels)])
+        # Balancing would resolve the huge gain of an all but lasting mode, and lose the others.
+        if system.B.any() and worst_pole(system.A, True, -100 * _BOUNDARY):
+            return system
+        return super()._channel(signal)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +58,8 @@ class Filter:
         if feedback:
             _require_time_base("controller", feedback[1], self.dt)
             measured = _closed(measured, self._feedback(controller, measured)[0])
-        joint = replace(
-            measured, system=_without_round_off(measured, self.system), outputs=self.names
-        )
-        return Residual(**without_hidden_lasting_modes(joint).residual_arguments(dt))
+        joint = replace(measured, system=_in_series(measured, self.system), outputs=self.names)
+        return GeneratedResidual(**joint.residual_arguments(dt))
 
     def _sample_time(self, model: Model, dt: float | None) -> float | None:
         if model.dt or self.dt is True:
@@ -124,37 +132,59 @@ def _closed(measured: Model, controller: Linear) -> Model:
     return replace(measured, system=Linear(loop.A, loop.B, loop.C, loop.D))
 
 
-def without_hidden_lasting_modes(model: Model) -> Model:
-    """Drop the lasting modes that a filter cancels, and refuse a residual that is unbounded.
+def _in_series(measured: Model, online: Linear) -> Linear:
+    """Feed a plant's signals to a filter, and refuse a residual that is unbounded.
 
-    A mode on the boundary may integrate a command or a fault, but not noise. The noise therefore
-    gets states of its own, into which no round-off can bring such a mode.
+    A mode on the stability boundary may integrate a command or a fault, but not noise, which
+    therefore gets states of its own.
     """
-    discrete, count = model.dt != 0, len(model.noise)
-    if not worst_pole(model.system.A, discrete, -_BOUNDARY):
-        return model
-    parts = []
-    for inputs, margin in ((slice(count), -STABILITY_MARGIN), (slice(count, None), _BOUNDARY)):
-        balanced = Balanced.of(from_inputs(model.system, inputs), discrete)
-        parts.append(balanced.minimal(Ranks(), only_lasting=True).physical())
-        if pole := worst_pole(parts[-1].A, discrete, margin):
-            raise ValueError(
-                f"The plant is unstable ({pole}), and the filter does not cancel that mode, so "
-                "the residual grows without bound. Pass a controller that stabilises the plant."
-            )
-    A, B, C, D = zip(*parts, strict=True)
-    return replace(model, system=Linear(block_diag(*A), block_diag(*B), np.hstack(C), np.hstack(D)))
-
-
-def _without_round_off(measured: Model, sensed: Linear) -> Linear:
-    """Return plant and filter in series, with zeros for the signals that the filter cancels."""
-    leaks = np.arange(len(measured.inputs)) < len(measured.noise)
-    plant = Balanced.of(measured.system, measured.dt != 0)
-    for point in plant.generic_points():
-        gain = gain_at(sensed, point * plant.rate + plant.discrete) * plant.units
-        moved = gain_at(plant.system, point)
-        leaks |= np.linalg.norm(gain @ moved, axis=0) > FAINT * np.linalg.norm(
-            gain
-        ) * np.linalg.norm(moved, axis=0)
-    A, B, C, D = measured.system.then(sensed)
+    discrete, count = measured.dt != 0, len(measured.noise)
+    A, B, C, D = measured.system.then(online)
+    if worst_pole(measured.system.A, discrete, -_BOUNDARY):
+        parts = [
+            _cancelled(Balanced.of(from_inputs(measured.system, inputs), discrete), online, growth)
+            for inputs, growth in ((slice(count), -_BOUNDARY), (slice(count, None), _BOUNDARY))
+        ]
+        As, Bs, Cs, _ = zip(*parts, strict=True)
+        A, B, C = block_diag(*As), block_diag(*Bs), np.hstack(Cs)
+    # A signal that the filter cancels would leave round-off, in which nothing can be resolved.
+    plant = Balanced.of(measured.system, discrete)
+    sensed = plant.reading(online)
+    leaks = plant.leaks(plant.system.then(sensed), sensed) > TOLERANCE
+    leaks[:count] = True
     return Linear(A, B * leaks, C, D * leaks)
+
+
+def _cancelled(plant: Balanced, online: Linear, growth: float) -> Linear:
+    """Return plant and filter in series without the plant's modes beyond `growth`.
+
+    The filter must cancel those. Two Sylvester equations part them from the other states.
+    """
+    plant = plant.minimal(Ranks())
+    sensed, (A, B, C, D) = plant.reading(online), plant.system
+    lasting, rest = plant.modes_beyond(A, growth)
+    moves, decays = lasting @ A @ lasting.T, rest @ A @ rest.T
+    shift = _sylvester(moves, decays, lasting @ A @ rest.T)
+    driven = (lasting - shift @ rest) @ B
+    follows = _sylvester(sensed.A, moves, sensed.B @ C @ lasting.T)
+    left = Linear(
+        moves,
+        driven,
+        sensed.C @ follows + sensed.D @ C @ lasting.T,
+        np.zeros((len(sensed.D), D.shape[1])),
+    )
+    if plant.leaks(left, sensed).max(initial=0.0) > MAX_LEAK:
+        pole = worst_pole(plant.restored(left).A, plant.discrete, -np.inf)
+        raise ValueError(
+            f"The plant is unstable ({pole}), and the filter does not cancel that mode, so the "
+            "residual grows without bound. Pass a controller that stabilises the plant."
+        )
+    joint = Linear(decays, rest @ B, C @ (rest.T + lasting.T @ shift), D).then(sensed)
+    return plant.restored(
+        joint._replace(B=joint.B - np.pad(follows @ driven, ((len(rest), 0), (0, 0))))
+    )
+
+
+def _sylvester(left: Floats, right: Floats, coupling: Floats) -> Floats:
+    """Solve ``left X - X right + coupling = 0``."""
+    return solve_sylvester(left, -right, -coupling) if coupling.size else coupling

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.linalg import (
-    expm,
     null_space,
     solve_discrete_are,
     solve_triangular,
@@ -15,9 +14,10 @@ from ..numerics.gaussian.realisation import (
     state_covariance,
     state_units,
 )
-from ..numerics.linear import Linear, triangular
+from ..numerics.linear import Linear, spectral_radius, triangular
 from .subspaces import ROUND_OFF, Balanced
 
+MARGIN = 1e-7
 MAX_REFINEMENTS = 50
 
 
@@ -27,7 +27,6 @@ def innovations(balanced: Balanced, factor: Floats) -> Linear:
     The inputs carry the noise ``factor @ n``, with ``n`` white and of unit covariance.
     """
     A, B, C, D = balanced.system
-    round_off = 1e-14 * np.linalg.norm(np.vstack([B, D]) @ factor)
     direct, terms = D @ factor, np.linalg.norm(np.abs(D) @ np.abs(factor), axis=1, keepdims=True)
     if not terms.all() or np.linalg.matrix_rank(direct / terms, ROUND_OFF) < len(D):
         raise ValueError(
@@ -38,49 +37,42 @@ def innovations(balanced: Balanced, factor: Floats) -> Linear:
     C, D = (solve_triangular(triangular(direct), matrix, lower=True) for matrix in (C, D))
     if not len(A):
         return Linear(A, B, C, D)
-    # Feed back the part of the states' noise that the outputs show. The rest is independent.
-    driving, shown = B @ factor, D @ factor
-    A, B = A - driving @ shown.T @ C, B - driving @ shown.T @ D
-    left, sizes, _ = np.linalg.svd(driving @ null_space(shown), full_matrices=False)
-    rest = (left * sizes)[:, sizes > round_off]
-
     level = np.linalg.norm(C) or 1.0  # So that the size of the noise as a whole cannot matter.
-    moved, pushed, seen, _ = balanced.restored(Linear(A, rest * level, C / level, D))
-    basis = _uncertain_states(
-        moved if balanced.discrete else expm(A / max(np.linalg.norm(A), 1)), rest
-    )
-    uncertain = Linear(
-        basis.T @ moved @ basis,
-        np.pad(basis.T @ pushed, ((0, 0), (0, len(C)))),
-        seen @ basis,
-        np.eye(len(C), rest.shape[1] + len(C), rest.shape[1]),
-    )
-    gain, root = (_kalman if balanced.discrete else _kalman_bucy)(uncertain)
-    gain = basis @ gain / (level * balanced.rate)
+    noise = Linear(A, B @ factor * level, C / level, D @ factor)
+    if balanced.discrete:
+        gain, root = _kalman(balanced.restored(noise))
+        gain = gain / balanced.rate
+    else:
+        gain, root = _kalman_bucy(noise), np.eye(len(C))
+    gain = gain / level
     return Linear(A - gain @ C, B - gain @ D, *(np.linalg.solve(root, part) for part in (C, D)))
 
 
-def _kalman(system: Linear) -> tuple[Floats, Floats]:
-    """Return the gain, and a factor of the covariance of the innovations."""
-    A, B, C, D = system
-    gain = _stabilising_gain(system)
+def _kalman(noise: Linear) -> tuple[Floats, Floats]:
+    """Return the gain, and a factor of the covariance of the innovations.
+
+    A mode on the stability boundary that noise hardly reaches would stay there. Designing for a
+    plant that grows by `MARGIN` moves it just inside, and correlates the outputs by as little.
+    """
+    A, B, C, D = noise
+    faster = noise._replace(A=A * (1 + MARGIN), B=B * (1 + MARGIN))
+    gain = _stabilising_gain(faster) / (1 + MARGIN)
+    if spectral_radius(A - gain @ C) < 1 - 10 * MARGIN:
+        exact = _refined(noise, gain)
+        gain = gain if exact is None else exact
     error = state_covariance(A - gain @ C, B - gain @ D)
     return gain, np.linalg.cholesky(C @ error @ C.T + D @ D.T)
 
 
-def _kalman_bucy(system: Linear) -> tuple[Floats, Floats]:
-    """Do so in continuous time, by the discrete problem that has the same error covariance."""
-    A, B, C, D = system
-    shift = 2 * np.linalg.norm(A) or np.linalg.norm(B) or 1.0
+def _kalman_bucy(noise: Linear) -> Floats:
+    """Return the continuous gain, by Cayley's transform, which keeps innovations white."""
+    A, B, C, D = noise
+    shift = 2 * np.linalg.norm(A, 2) or 1.0
     inverse, root = np.linalg.inv(shift * np.eye(len(A)) - A), np.sqrt(2 * shift)
-    A, B, C, D = twin = Linear(
-        2 * shift * inverse - np.eye(len(A)),
-        root * inverse @ B,
-        root * C @ inverse,
-        D + C @ inverse @ B,
-    )
-    gain = _stabilising_gain(twin)
-    return state_covariance(A - gain @ C, B - gain @ D) @ system.C.T, np.eye(len(C))
+    moved = 2 * shift * inverse - np.eye(len(A))
+    gain, _ = _kalman(Linear(moved, root * inverse @ B, root * C @ inverse, D + C @ inverse @ B))
+    # This gain gives the transform of A - gain C the same closed loop.
+    return np.linalg.solve((root * np.eye(len(A)) - gain @ C) @ inverse, gain)
 
 
 def predictor_gain(noise: Linear, sensors: Floats) -> Floats:
@@ -126,9 +118,6 @@ def _stabilising_gain(system: Linear) -> Floats:
     if not len(A):
         return C.T
 
-    def best_gain(P: Floats) -> Floats:
-        return np.linalg.solve(C @ P @ C.T + D @ D.T, C @ P @ A.T + D @ B.T).T
-
     # Any stabilising gain will do for a start, so a more benign problem may stand in.
     for Q, R, S in ((B @ B.T, D @ D.T, B @ D.T), (np.eye(len(A)), np.eye(len(C)), None)):
         try:
@@ -136,14 +125,22 @@ def _stabilising_gain(system: Linear) -> Floats:
         except (np.linalg.LinAlgError, ValueError):
             continue
         gain = np.linalg.solve(C @ P @ C.T + R, C @ P @ A.T + (0 if S is None else S.T)).T
-        # Newton's steps restore the digits that the Riccati solver loses on a stiff plant.
-        for _ in range(MAX_REFINEMENTS):
-            if not is_stable(A - gain @ C):
-                break
-            previous, gain = gain, best_gain(state_covariance(A - gain @ C, B - gain @ D))
-            if np.linalg.norm(gain - previous) <= 1e-8 * np.linalg.norm(gain):
-                return gain
+        if (refined := _refined(system, gain)) is not None:
+            return refined
     raise ValueError(_why_no_filter(A, C))
+
+
+def _refined(system: Linear, gain: Floats) -> Floats | None:
+    """Restore the digits that the Riccati solver loses on a stiff plant, by Newton's steps."""
+    A, B, C, D = system
+    for _ in range(MAX_REFINEMENTS):
+        if not is_stable(A - gain @ C):
+            break
+        previous, P = gain, state_covariance(A - gain @ C, B - gain @ D)
+        gain = np.linalg.solve(C @ P @ C.T + D @ D.T, C @ P @ A.T + D @ B.T).T
+        if np.linalg.norm(gain - previous) <= 1e-8 * np.linalg.norm(gain):
+            return gain
+    return None
 
 
 def _why_no_filter(A: Floats, C: Floats) -> str:

@@ -14,6 +14,10 @@ from ..numerics.linear import Linear, balancing_scale, spectral_radius
 # errors of a model that was linearised by finite differences.
 TOLERANCE = 1e-8
 ROUND_OFF = 1e-12
+# A filter that leaves more than this share of an input does not cancel it.
+MAX_LEAK = 1e-6
+# Round-off spreads a repeated pole on the stability boundary by a root of eps.
+_SLOW = -2e-5
 _EPS = float(np.finfo(float).eps)
 
 
@@ -90,6 +94,21 @@ class Balanced:
         """Return the system in ``z`` or ``s``, with the outputs in their own units."""
         return self.restored(self.system).then(Linear.gain(np.diag(self.units)))
 
+    def reading(self, system: Linear) -> Linear:
+        """Return a system in ``z`` or ``s`` that reads the outputs, in this variable and scale."""
+        A, B, C, D = system
+        moves = (A - self.discrete * np.eye(len(A))) / self.rate
+        return Linear(moves, B * self.units / self.rate, C, D * self.units)
+
+    def leaks(self, left: Linear, online: Linear) -> Floats:
+        """Return the largest gain of `left` from each input, as a share of what reaches `online`."""
+        worst = np.zeros(left.D.shape[1])
+        for point in self.generic_points():
+            reaching = np.linalg.norm(gain_at(self.system, point), axis=0)
+            size = np.linalg.norm(gain_at(online, point)) * (reaching + input_sizes(self.system))
+            worst = np.maximum(worst, np.linalg.norm(gain_at(left, point), axis=0) / size)
+        return worst
+
     def variable(self, points: Any) -> Any:
         """Convert values of ``z`` or ``s``."""
         return (points - self.discrete) / self.rate
@@ -103,43 +122,38 @@ class Balanced:
         speeds = np.abs(np.linalg.eigvals(self.system.A))
         return np.geomspace(speeds.min(where=speeds > 1e-7, initial=0.1) / 10, 1, 7) * np.exp(1.4j)
 
-    def lasting_modes(self, A: Floats) -> Floats:
-        """Return rows that span the modes that do not clearly decay."""
-        # Round-off spreads a repeated pole on the boundary by a root of eps.
-        _, vectors, count = schur(A, sort=lambda re, im: self.growth(re + 1j * im) > -2.3e-5)
-        return vectors.T[:count]
+    def modes_beyond(self, A: Floats, growth: float = _SLOW) -> tuple[Floats, Floats]:
+        """Return orthonormal rows that span the modes of more than this growth, and the others."""
+        if not len(A):
+            return A, A
+        _, vectors, count = schur(A, sort=lambda re, im: self.growth(re + 1j * im) > growth)
+        return vectors.T[:count], vectors.T[count:]
 
-    def observable(self, system: Linear, ranks: Ranks, *, only_lasting: bool = False) -> Linear:
+    def observable(self, system: Linear, ranks: Ranks) -> Linear:
         """Drop the modes that the outputs do not see."""
-        if not len(system.A):
-            return system
-        # Round-off grows along a staircase, so those that must not be missed get a short one.
-        lasting = self.lasting_modes(system.A)
+        # Hidden modes that do not decay must go, but errors grow along a staircase. So integrators
+        # get the Popov-Belevitch-Hautus test, and the others a short staircase of their own.
+        while len(system.A):
+            _, sizes, rows = np.linalg.svd(np.vstack([system.A, system.C]), full_matrices=False)
+            if (kept := ranks.nonzero(sizes)).all():
+                break
+            system = projected(system, rows[kept])
+        lasting, _ = self.modes_beyond(system.A)
         seen, _ = staircase(lasting @ system.A @ lasting.T, system.C @ lasting.T, ranks)
         if len(seen) < len(lasting):
             system = projected(system, complement(complement(seen) @ lasting))
-        if only_lasting:
-            return system
-        seen, _ = staircase(system.A, system.C, ranks)
+        # Any other does no harm, so it stays if in doubt.
+        seen, _ = staircase(system.A, system.C, Ranks(), ROUND_OFF)
         return system if len(seen) == len(system.A) else projected(system, seen)
 
-    def reachable(
-        self, system: Linear, sizes: Floats, ranks: Ranks, *, only_lasting: bool = False
-    ) -> Linear:
-        """Drop the modes that the inputs, whose columns have these `sizes`, do not reach."""
-        unit = dual(system._replace(B=system.B / sizes))
-        system = dual(self.observable(unit, ranks, only_lasting=only_lasting))
-        return system._replace(B=system.B * sizes)
-
-    def minimal(self, ranks: Ranks, *, only_lasting: bool = False) -> Self:
+    def minimal(self, ranks: Ranks) -> Self:
         """Drop the modes that the outputs do not see or the inputs do not reach."""
         sizes = input_sizes(self.system)
-        seen = self.observable(self.system, ranks, only_lasting=only_lasting)
+        seen = self.observable(self.system._replace(B=self.system.B / sizes), ranks)
         # An input that reached only hidden modes is left with round-off.
-        seen = seen._replace(
-            B=seen.B * ranks.nonzero(np.linalg.norm(seen.B, axis=0) / sizes, ROUND_OFF)
-        )
-        return replace(self, system=self.reachable(seen, sizes, ranks, only_lasting=only_lasting))
+        sizes = sizes * (np.linalg.norm(seen.B, axis=0) > ROUND_OFF)
+        reached = dual(self.observable(dual(seen), ranks))
+        return replace(self, system=reached._replace(B=reached.B * sizes))
 
 
 def worst_pole(A: Floats, discrete: bool, margin: float) -> str | None:
@@ -151,14 +165,16 @@ def worst_pole(A: Floats, discrete: bool, margin: float) -> str | None:
     return f"{'discrete-time ' * discrete}pole at {np.real_if_close(poles[growth.argmax()]):.6g}"
 
 
-def staircase(A: Floats, C: Floats, ranks: Ranks) -> tuple[Floats, list[int]]:
+def staircase(
+    A: Floats, C: Floats, ranks: Ranks, tolerance: float = TOLERANCE
+) -> tuple[Floats, list[int]]:
     """Return orthonormal rows that span ``C, CA, ...``, and how many each power adds."""
     basis, counts, block = np.zeros((0, len(A))), [], C
     while len(basis) < len(A):
         for _ in range(2):
             block = block - block @ basis.T @ basis
         _, sizes, rows = np.linalg.svd(block, full_matrices=False)
-        rows = rows[ranks.nonzero(sizes)][: len(A) - len(basis)]
+        rows = rows[ranks.nonzero(sizes, tolerance)][: len(A) - len(basis)]
         if not len(rows):
             break
         rows = np.linalg.qr((rows - rows @ basis.T @ basis).T)[0].T
