@@ -16,6 +16,7 @@ from ..numerics.hazard import Hazard, log_alarm, log_hazard
 
 # At this accuracy a sampled evaluation costs little more than starting one.
 ROUGH_RTOL = 0.1
+_FIRST_NODES = 5
 
 
 def reliability_index(log_hazards: ArrayLike, steps: int) -> Floats:
@@ -127,3 +128,25 @@ class HazardCurve:
         for array, exact in zip(fit, (index, index, index, below, above), strict=True):
             array[nodes] = exact
         return fit
+
+
+def traced(levels: Floats, evaluate: Callable[[float], Hazard], steps: int, rtol: float) -> Hazard:
+    """Return a hazard at the increasing `levels`: evaluated at all, or if sampled at just enough.
+
+    Interpolation adds at most half of `rtol` to the interval of any alarm probability.
+    """
+    curve = HazardCurve(levels, lambda position, _: evaluate(levels[position]), steps)
+    for position in np.unique(np.linspace(0, len(levels) - 1, _FIRST_NODES).round().astype(int)):
+        curve.compute(position, rtol)
+    sampled = any(hazard.method != "markov" for hazard in curve.hazards.values())
+    while True:
+        fit = curve.interpolated()
+        _, lower, upper = log_alarm(fit.logs(steps, 0.0)[..., 0])
+        with np.errstate(invalid="ignore"):
+            errors = np.nan_to_num(upper - lower) if sampled else np.ones(len(levels))
+        errors[curve.nodes] = 0.0
+        if errors.max() <= rtol:
+            return Hazard(*fit.logs(steps)[..., 0], "sampling" if sampled else "markov")
+        gaps = curve.gaps()
+        worst = np.flatnonzero(gaps == gaps[np.argmax(errors)])[:-1]
+        curve.compute(int(worst[len(worst) // 2]), rtol)

@@ -62,3 +62,38 @@ def test_requirement_met_by_any_threshold_is_reported():
 def test_impossible_requirement_is_refused(probability):
     with pytest.raises(ValueError, match="probability must"):
         fdi.threshold_for(unit_ar1(0.5), probability)
+
+
+def test_list_of_residuals_is_met_on_each():
+    # The first guess ranks the slow residual highest, but the white one alarms more often.
+    plants = [fdi.ar1(0.999, std=1.02, dt=0.01), unit_ar1(0.0), fdi.ar1(0.5, std=0.3, dt=0.01)]
+    expected = norm.isf(1e-6 / 720_000)
+    assert fdi.threshold_for(plants, 1e-6) == pytest.approx(expected, rel=1e-7)
+
+
+def test_sampled_residuals_that_nearly_tie_all_meet_the_requirement():
+    plants = [fdi.ar1(pole, std=1.0, dt=0.01) for pole in (0.9, 0.901, 0.902)]
+    options = {"method": "sampling", "rtol": 0.05}
+    level = fdi.threshold_for(plants, 1e-6, **options)
+    assert 0.9e-6 < max(fdi.false_alarm(sys, level, **options).upper for sys in plants) <= 1e-6
+
+
+def test_empty_list_is_refused():
+    with pytest.raises(ValueError, match="empty"):
+        fdi.threshold_for([], 1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e3])
+@pytest.mark.parametrize(
+    ("outputs", "rule"),
+    [
+        (1, lambda unit: fdi.OscillationCounter(1.0, 4, 20)),
+        (3, lambda unit: fdi.UpDownCounter(fdi.Vote(1.0, 2), 5)),
+        (1, lambda unit: fdi.ExcessIntegral(1.0, 2 * unit)),
+    ],
+)
+def test_search_serves_rules_of_any_logic_in_any_units(outputs, rule, unit):
+    sys, template = ct.ss([], [], [], unit * np.eye(outputs), dt=0.01), rule(unit)
+    options = {"steps": 100, "rtol": 0.1}
+    level = fdi.threshold_for(sys, 0.02, rule=template, **options)
+    assert 0.014 < fdi.false_alarm(sys, template.at_level(level), **options).upper <= 0.02

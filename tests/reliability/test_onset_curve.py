@@ -13,7 +13,12 @@ NONE = np.zeros(0, dtype=int)
 
 
 @settings(max_examples=40)
-@given(st.floats(3, 5), st.floats(-5.5, -1), st.floats(-4, 0.45), st.floats(-3, 3))
+@given(
+    st.floats(3, 5),
+    st.floats(-5.5, -1),
+    st.floats(-4, 0.45),
+    st.floats(-3, 3, allow_subnormal=False),
+)
 def test_limits_hold_through_a_ringing_transient(window, damping, frequency, size):
     steps, decay, angle = int(10**window), 1 - 10**damping, 10**frequency
     turn = decay * np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
