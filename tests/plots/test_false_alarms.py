@@ -41,7 +41,7 @@ def test_sampled_curve_holds_the_chain_between_its_few_evaluations():
 
     def sampled(level):
         calls.append(level)
-        detector = bind(unit_ar1(0.9), rule.at_level(level))
+        detector = bind(fdi.Residual(unit_ar1(0.9)), rule.at_level(level))
         return fault_free_hazard(detector, np.array([1000]), method="sampling", rtol=0.02, rng=0)
 
     _, lower, upper = traced(levels, sampled, 1000, 0.02).alarm()

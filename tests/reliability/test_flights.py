@@ -59,9 +59,9 @@ def test_duplex_under_varying_noise_is_that_of_its_averaged_metrics():
 def test_fault_tree_takes_the_false_alarm_of_the_flight():
     monitor = fdi.Monitor(fdi.Mission([fdi.Phase(ROUGH, 60), fdi.Phase(CALM, 7140)]), 7.0, FAULT, 3)
     tree = fdi.FaultTree(fdi.Event("sensor", 1e-3), mission_hours=2)
-    tree = tree.with_diagnosis("test", "sensor", monitor=monitor, deactivates="sensor")
+    tree = tree.with_diagnosis(supervises="sensor", switches_off="sensor", monitor=monitor)
     truth = 12_000 * norm.sf(7 / 1.3) + 1_428_000 * norm.sf(7)
-    assert tree.probabilities()["test_FA"] == pytest.approx(-np.expm1(-truth), rel=1e-6)
+    assert tree.events["test_FA"] == pytest.approx(-np.expm1(-truth), rel=1e-6)
 
 
 def test_missions_of_one_system_must_agree_on_its_window():

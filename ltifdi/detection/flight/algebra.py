@@ -10,6 +10,7 @@ from scipy.special import logsumexp
 from ...numerics.arrays import Floats, Ints
 from ...numerics.gaussian.tails import log_complement
 from ...numerics.hazard import Hazard, log_alarm, log_hazard
+from ...numerics.montecarlo.replicates import Seed, seed_sequence
 
 
 def logs_of(hazard: Hazard) -> Floats:
@@ -78,6 +79,27 @@ def shares(logs: Floats) -> Floats:
     if not np.isfinite(most := logs.max()):
         return (logs == np.inf) / max(np.sum(logs == np.inf), 1)
     return np.exp(logs - most) / np.exp(logs - most).sum()
+
+
+def stream(rng: Seed, key: int) -> np.random.SeedSequence:
+    """Return a seed whose random numbers are independent of those for any other `key`."""
+    seed = seed_sequence(rng)
+    return np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, key))
+
+
+def cancellation(parts: Sequence[Hazard], errors: Floats, widths: Floats) -> Floats:
+    """Return the fraction of each error that remains in a sum of independently sampled parts.
+
+    Sampling errors add in quadrature, unless the part's own relative half-width, in `widths`, is
+    too large for them to be normal. All other errors add in full.
+    """
+    terms = [part.error_terms for part in parts]
+    random = np.array(
+        [x["sampling"] / sum(x.values()) if x.get("sampling") else 0.0 for x in terms]
+    )
+    random = np.where(widths < 0.5, random, 0.0)
+    noise = random * errors
+    return 1 - random * (1 - (np.linalg.norm(noise) / noise.sum() if noise.any() else 1.0))
 
 
 def combined(parts: Sequence[Hazard], weights: Floats, logs: Floats) -> Hazard:

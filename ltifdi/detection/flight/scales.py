@@ -8,10 +8,10 @@ from scipy.special import logsumexp, ndtr
 
 from ...numerics.arrays import Floats
 from ...numerics.hazard import Bounded, Hazard, relative_width
-from ...numerics.montecarlo.replicates import Seed, seed_sequence
+from ...numerics.montecarlo.replicates import Seed
 from ...residuals.varying import ScaleTable
 from ..hazard_curve import ROUGH_RTOL, HazardCurve, Interpolated
-from .algebra import combined, mixture, shares
+from .algebra import cancellation, combined, mixture, shares, stream
 
 QUADRATURE = "quadrature over the scale"
 _FEW_VALUES = 8
@@ -42,11 +42,9 @@ def scale_average(
     `rtol` applies to the last probability of the `tail`: `Hazard.log_alarm` or `log_survival`.
     Rough evaluations find where the weight is, and only there are they repeated accurately.
     """
-    seed = seed_sequence(rng)
 
     def at(position: int, accuracy: float) -> Hazard:
-        own = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, position))
-        return evaluate(float(law.values[position]), accuracy, own)
+        return evaluate(float(law.values[position]), accuracy, stream(rng, position))
 
     with np.errstate(divide="ignore"):
         quadrature = _Quadrature(law, HazardCurve(-1 / law.values, at, steps), tail, rtol)
@@ -104,14 +102,13 @@ class _Quadrature:
         the inverse root of the average's sensitivity to it.
         """
         curve, fixed = self.curve, self.gap_errors.sum() + self.table_error
-        noise = self.node_errors @ self._error_factors()
+        noise = self.node_errors @ self.factors
         if fixed + noise <= 0.98 * self.rtol:
             return False
-        widths = np.array([relative_width(self.tail(curve.hazards[node])) for node in curve.nodes])
-        asked = np.array([curve.accuracies[node] for node in curve.nodes])
+        widths, asked = self.widths, np.array([curve.accuracies[node] for node in curve.nodes])
         # A node that missed its accuracy has met the work limit, and would again.
         free = (widths > 0) & (widths <= 1.5 * asked) & (self.node_errors > self.rtol / 1000)
-        free &= [curve.hazards[node].method != "markov" for node in curve.nodes]
+        free &= [part.method != "markov" for part in self.parts]
         if not free.any() or self.node_errors[free].sum() < (fixed + noise) / 5:
             return False
         sensitivity = self.node_errors[free] / widths[free]
@@ -128,7 +125,7 @@ class _Quadrature:
 
     def average(self) -> ScaleAverage:
         """Return the average at every count."""
-        curve, law, factors = self.curve, self.law, self._error_factors()
+        curve, law, factors = self.curve, self.law, self.factors
         positions = np.arange(len(law.values))
         logs = self._fit(slice(None)).logs(
             curve.steps, np.interp(positions, curve.nodes, factors)[:, None]
@@ -137,7 +134,7 @@ class _Quadrature:
         with np.errstate(invalid="ignore"):
             error = np.where(np.isfinite(coarse - fine[0]), np.abs(coarse - fine[0]), 0.0)
         fine[1:] += [-error, error]
-        parts = [curve.hazards[node] for node in curve.nodes]
+        parts = self.parts
         sums = np.array([sum(part.error_terms.values()) for part in parts])
         weights = np.divide(self.node_errors, sums, out=np.zeros(len(sums)), where=sums > 0)
         hazard = combined(parts, weights, fine)
@@ -183,17 +180,9 @@ class _Quadrature:
         positions, noise = np.arange(len(law.values)), np.maximum(errors - self.gap_errors, 0.0)
         hats = [np.interp(positions, curve.nodes, row) for row in np.eye(len(curve.nodes))]
         self.node_errors = np.array(hats) @ noise
-
-    def _error_factors(self) -> Floats:
-        """Return what remains of each node's error, since the sampling errors partly cancel."""
-        random = np.zeros(len(self.node_errors))
-        for row, node in enumerate(self.curve.nodes):
-            hazard = self.curve.hazards[node]
-            terms = hazard.error_terms
-            if terms.get("sampling") and relative_width(self.tail(hazard)) < 0.5:
-                random[row] = terms["sampling"] / sum(terms.values())
-        errors = random * self.node_errors
-        return 1 - random * (1 - (np.linalg.norm(errors) / errors.sum() if errors.any() else 1.0))
+        self.parts = [curve.hazards[node] for node in curve.nodes]
+        self.widths = np.array([relative_width(self.tail(part)) for part in self.parts])
+        self.factors = cancellation(self.parts, self.node_errors, self.widths)
 
     def _outward(self, upward: bool, negligible: float) -> int:
         """Step beyond the nodes by a growing ratio, but not into a tail that cannot matter."""

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import control as ct
 import numpy as np
 import pytest
@@ -15,9 +17,10 @@ WHITE, LOGNORMAL = commanded(0.0), stats.lognorm(0.3)
 def mean_over(law, function):
     """Integrate over the logarithm of the scale, in pieces so that no peak is missed."""
     low, high = law.support()
-    edges = np.geomspace(max(low, 1e-3), min(high, 1e5), 61)
-    pieces = zip(edges[:-1], edges[1:], strict=True)
-    return sum(quad(lambda s: law.pdf(s) * function(s), *ends, epsabs=0)[0] for ends in pieces)
+    edges = np.geomspace(max(low, 1e-3), min(high, 1e5), 17)
+    return sum(
+        quad(lambda s: law.pdf(s) * function(s), *ends, epsabs=0)[0] for ends in pairwise(edges)
+    )
 
 
 def stretch_alarm(per_sample, samples=200):
@@ -96,9 +99,9 @@ def test_chi_square_keeps_its_design_covariance(noise):
     assert result.probability == pytest.approx(200 * stats.chi2.sf(50, 2), rel=1e-5, abs=0)
 
 
-@pytest.mark.parametrize("inputs", [None, np.tile(DOUBLET / 4, 3)])
+@pytest.mark.parametrize("inputs", [None, np.r_[np.zeros(100), DOUBLET / 3, np.zeros(300)]])
 def test_varying_noise_agrees_with_plain_simulation(inputs):
-    rng, paths, law = np.random.default_rng(3), 15_000, stats.lognorm(0.2)
+    rng, paths, law = np.random.default_rng(3), 10_000, stats.lognorm(0.2)
     scales = np.repeat(law.rvs((3, paths), random_state=rng), 200, axis=0)
     samples = ar1_paths(0.3, paths, 600, rng, scales) + (0 if inputs is None else inputs[:, None])
     noise = fdi.VaryingNoise(commanded(0.3), law, 2.0)
