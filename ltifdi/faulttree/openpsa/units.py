@@ -51,8 +51,8 @@ class UnitCheck:
 
 
 def _converts(term: Expression) -> bool:
-    """Tell whether a factor is one that changes the unit."""
-    while isinstance(term, Parameter):
+    """Tell whether a factor is one that changes the unit. A span of 8760 hours does not."""
+    while isinstance(term, Parameter) and term.unit not in _TIME_BASE:
         term = term.arguments[0]
     size = abs(term.value) if term.operation in CONSTANTS else 0
     return size > 0 and any(

@@ -106,7 +106,12 @@ def _matches(column: Column, value: Any) -> np.ndarray:
 def _row_times(keep: np.ndarray, dt: float | None) -> np.ndarray:
     """Count time by the rows, or by the selected rows alone if they take turns with others."""
     seconds = counted_seconds(len(keep), dt)
-    return seconds if (keep[1:] & keep[:-1]).any() else seconds[np.cumsum(keep) - 1]
+    strides = np.diff(np.flatnonzero(keep))
+    return (
+        seconds[np.cumsum(keep) - 1]
+        if (strides == strides[0]).all() and strides[0] > 1
+        else seconds
+    )
 
 
 def _seconds(clock: list[Column], keep: np.ndarray, selection: Selection) -> np.ndarray:

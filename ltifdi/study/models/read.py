@@ -20,6 +20,7 @@ from .timebase import DISCRETE_NAMES, SAMPLE_TIMES, Fields, continuous_or_discre
 
 _MOST_BYTES = 2 * 10**9
 _DELAYS = ("InputDelay", "OutputDelay", "InternalDelay", "IODelay")
+_SECONDS = ("seconds", "second", "sec", "s", "")
 _LABELS = {"inputs": "InputName", "outputs": "OutputName", "states": "StateName"}
 _KEYS = {
     key.lower(): key
@@ -189,13 +190,7 @@ def _refuse_delays_and_other_units(fields: Fields) -> None:
     for key in _DELAYS:
         if real_numbers(key, fields.get(key, 0)).any():
             raise FileError(f"{key} is not zero. Save the model after absorbDelay or pade.")
-    if (unit := _texts("TimeUnit", fields)) and unit[0].lower() not in (
-        "seconds",
-        "second",
-        "sec",
-        "s",
-        "",
-    ):
+    if (unit := _texts("TimeUnit", fields)) and unit[0].lower() not in _SECONDS:
         raise FileError(f"TimeUnit is {unit[0]!r}. Save chgTimeUnit(sys, 'seconds').")
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import linalg
 
 from ..files import FileError
-from .matrices import real_numbers
+from .matrices import real_numbers, state_space_matrices
 
 SAMPLE_TIMES = ("Ts", "dt")
 # What a script calls A, B, C and D once it has discretised them.
@@ -66,7 +66,23 @@ def continuous_or_discrete(fields: Fields, dt: float | None, known_continuous: b
             f"not theirs. Set dt to 0 for the continuous model{other}.",
             "dt",
         )
-    return fields | {key: fields[x] for key, x in zip("ABCD", names, strict=True) if x in fields}
+    used = {key: name for key, name in zip("ABCD", names, strict=True) if name in fields}
+    discrete = fields | {key: fields[name] for key, name in used.items()}
+    # Bd may as well be a disturbance's matrix, and Cd a drag coefficient.
+    slow = 0.02 * np.exp(1.2j)
+    before, after = _response(fields, slow / seconds), _response(discrete, np.exp(slow))
+    if before.shape != after.shape or abs(after - before).max() > 0.1 * abs(before).max():
+        warnings.warn(
+            f"{', '.join(used.values())} were read as the discrete model, but its response is not "
+            "that of A, B and C. Check that they belong together.",
+            stacklevel=3,
+        )
+    return discrete
+
+
+def _response(fields: Fields, point: complex) -> np.ndarray:
+    a, b, c, d = state_space_matrices(fields)
+    return c @ np.linalg.solve(point * np.eye(len(a)) - a, b) + d
 
 
 def _square(value: Any) -> Any:

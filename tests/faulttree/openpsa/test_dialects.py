@@ -74,6 +74,7 @@ def test_component_sees_the_private_names_around_it(tmp_path):
         (operation("exponential", operation("mul", 0.5, RATE), TIME), True),
         (operation("exponential", '<parameter name="alias"/>', TIME), True),
         (operation("exponential", '<parameter name="bare" unit="years-1"/>', TIME), True),
+        (operation("mul", RATE, '<parameter name="mission"/>'), True),
         (operation("Weibull", SPAN, 2, 0, TIME), True),
         (operation("exponential", operation("div", RATE, 8760), TIME), False),
         (operation("exponential", RATE, SPAN), False),
@@ -85,6 +86,7 @@ def test_component_sees_the_private_names_around_it(tmp_path):
 )
 def test_units_are_followed_through_expressions(tmp_path, law, is_mixed):
     declared = parameter("rate", 1e-6, 'unit="years-1"'), parameter("span", 2, 'unit="years"')
+    declared += (parameter("mission", 8760, 'unit="hours"'),)
     text = model(TOP, event("a", law), *declared, parameter("alias", RATE), parameter("bare", 1))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

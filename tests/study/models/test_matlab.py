@@ -13,7 +13,10 @@ from scipy import io, signal, sparse
 from ltifdi import read_model
 from ltifdi.study.files import FileError
 
-pytestmark = pytest.mark.usefixtures("in_process")
+pytestmark = [
+    pytest.mark.usefixtures("in_process"),
+    pytest.mark.filterwarnings("error::UserWarning:ltifdi", "error::UserWarning:tests"),
+]
 
 FILES = Path(__file__).parent / "files"
 A, B, C = np.array([[-0.5, 1.0], [0, -2]]), np.array([[1.0, 0], [3, 2]]), np.array([[1.0, 4]])
@@ -165,6 +168,8 @@ def test_matrices_beside_other_models_keep_their_meaning_with_a_warning(read):
     workspace = {"A": A, "B": B, "C": C, "Ts": np.array([[0.1]])}
     with pytest.warns(UserWarning, match="Ad is not used"):
         assert read(workspace | {"Ad": 9 * A}).dt == 0.1
+    with pytest.warns(UserWarning, match="Ad, Bd were read as the discrete model, but"):
+        read(workspace | {"Ad": np.eye(2) + 0.1 * A, "Bd": B[::-1]}, dt=0.1)
     with pytest.warns(UserWarning, match="and not 'plant'"):
         assert read(workspace | {"plant": ss(2 * A)}).A.tolist() == A.tolist()
     with pytest.raises(FileError, match="are continuous"):
