@@ -19,6 +19,7 @@ from ..residuals.fitting import FitResult
 from ..residuals.fitting.fit import Parameters
 from ..residuals.fitting.scales import LEAST_SPREAD
 from ..residuals.model import model_of
+from ..rules import ChiSquare, Rule
 
 # An error in the direction is of second order in the limit, so rough probabilities serve for it.
 _ROUGH_RTOL = 0.1
@@ -89,6 +90,17 @@ def _radius(confidence: float) -> float:
     return float(special.ndtri(confidence))
 
 
+def _require_fixed(rule: Any) -> None:
+    """Refuse a rule that would adapt to each model tried, and so hide the error in the level."""
+    while isinstance(rule, Rule):
+        if isinstance(rule, ChiSquare) and rule.covariance is None:
+            raise ValueError(
+                "With confidence, a ChiSquare needs the covariance that the monitor will use, "
+                "such as covariance=fit.residual.variance."
+            )
+        rule = getattr(rule, "threshold", None)
+
+
 class _Errors:
     """The errors of a fit: bias, noise level, each principal axis of the ARMA, and any spread."""
 
@@ -105,15 +117,15 @@ class _Errors:
     def steepest(self, false_alarm: Callable[..., Any]) -> Floats:
         """Return the unit direction in which the false-alarm probability grows fastest."""
         step = np.clip(_LEAST_CHANGE / np.linalg.norm(self._level_slopes(self.fitted)), *_STEPS)
+
+        def log_probability(errors: Floats) -> float:
+            alarm = false_alarm(self.model(errors), rtol=_ROUGH_RTOL)
+            _require_fixed(alarm.rule)
+            return float(alarm.log_probability)
+
         with inaccuracy_tolerated():
-            logs = [
-                [
-                    false_alarm(self.model(end), rtol=_ROUGH_RTOL).log_probability
-                    for end in (at, -at)
-                ]
-                for at in step * np.eye(self.size)
-            ]
-        gradient = np.array([ahead - behind for ahead, behind in logs])
+            ends = step * np.eye(self.size)
+            gradient = np.array([log_probability(end) - log_probability(-end) for end in ends])
         length = np.linalg.norm(gradient)
         # An alarm that is certain or impossible shows no direction. More noise is then the worse.
         return gradient / length if 0 < length < math.inf else np.eye(self.size)[_LEVEL]
@@ -123,7 +135,7 @@ class _Errors:
         fitted = self.fitted
         if scale := fitted.scale:
             # The log of each stretch's deviation scatters by the spread, and by its own estimate.
-            blur, stretches = 1 / (2 * scale.dwell), fitted.count / scale.dwell
+            blur, stretches = 1 / (2 * scale.dwell), fitted.samples / scale.dwell
             ratio = _variance_ratio(errors[_SPREAD], stretches - 1) * stretches / (stretches - 1)
             spread = math.sqrt(max((scale.spread**2 + blur) * ratio - blur, LEAST_SPREAD**2))
             fitted = fitted._replace(scale=scale._replace(spread=spread))
@@ -145,7 +157,7 @@ class _Errors:
     def _level_slopes(self, fitted: Parameters) -> Floats:
         """Return how the log of the output's deviation moves with the level and each axis."""
         variance = 0.5 + (fitted.scale.spread**2 * fitted.scale.dwell if fitted.scale else 0.0)
-        return np.r_[math.sqrt(variance / fitted.count), self.gain_slopes]
+        return np.r_[math.sqrt(variance / fitted.samples), self.gain_slopes]
 
 
 def _variance_ratio(error: float, freedom: float) -> float:

@@ -37,7 +37,7 @@ def test_thresholds_from_many_logs_meet_their_budget_95_times_in_100():
         variance, neighbours = model.autocovariance(1)
         slope = np.sqrt((variance - neighbours) / (variance + neighbours))
         rate = special.owens_t((18 - model.bias) / np.sqrt(variance), slope)
-        return SimpleNamespace(log_probability=np.log(rate))
+        return SimpleNamespace(log_probability=np.log(rate), rule=None)
 
     true, nominal, confident = crossings(fdi.ar1(0.9, bias=3)).log_probability, 0, 0
     for seed in range(150):
@@ -71,6 +71,8 @@ def test_confidence_needs_a_fit_and_a_sensible_value():
     fit = fdi.fit_residual(simulate(0, 200), dt=1)
     with pytest.raises(TypeError, match="result of fit_residual itself"):
         fdi.false_alarm(fit.residual, 5.0, confidence=0.95)
+    with pytest.raises(ValueError, match="ChiSquare needs the covariance"):
+        fdi.false_alarm(fit, fdi.Consecutive(fdi.ChiSquare(25.0), 2), confidence=0.95)
     for confidence in (95, 1.0, 0.05):
         with pytest.raises(ValueError, match="confidence must"):
             fdi.threshold_for(fit, 1e-6, confidence=confidence)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...numerics.arrays import Floats
+from ...numerics.arrays import Floats, Ints
 from ...numerics.logic import Logic
 from .scans import alarm_samples, any_alarm
 
@@ -36,7 +36,7 @@ def quiet_level(logic_at: Callable[[float], Logic], logs: Sequence[Floats], star
         if factor >= (_LAST_RISE if rising else _LAST_FALL):
             return math.inf if rising else 0.0
         factor **= 2
-    low, high = narrowed(*sorted([previous, level]), _COARSE, logs)
+    low, high = narrowed(min(previous, level), max(previous, level), _COARSE, logs)
     # The few episodes that are left suggest the answer cheaply, and the whole logs confirm it.
     excerpts = [part for log in logs if len(part := _around_alarms(logic_at(low), log))]
     for guess in narrowed(low, high, _FINE, excerpts):
@@ -46,6 +46,6 @@ def quiet_level(logic_at: Callable[[float], Logic], logs: Sequence[Floats], star
 
 
 def _around_alarms(logic: Logic, log: Floats) -> Floats:
-    near = np.unique(alarm_samples(logic, log)[:, None] // _EXCERPT + [-1, 0, 1])
-    rows = (near[near >= 0, None] * _EXCERPT + np.arange(_EXCERPT)).ravel()
+    near = np.unique(alarm_samples(logic, log)[:, None] // _EXCERPT + np.arange(-1, 2))
+    rows: Ints = (near[near >= 0, None] * _EXCERPT + np.arange(_EXCERPT)).ravel()
     return log[rows[rows < len(log)]]

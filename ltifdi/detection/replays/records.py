@@ -60,7 +60,7 @@ def _columns(log: Any) -> Floats:
     try:
         if np.iscomplexobj(log):
             raise TypeError
-        values = np.array(np.ma.filled(np.ma.asarray(log, dtype=float), np.nan))
+        values: Floats = np.array(np.ma.filled(np.ma.asarray(log, dtype=float), np.nan))
     except (TypeError, ValueError):
         raise TypeError("A log must be a Log, or an array or table of real numbers.") from None
     if values.ndim not in (1, 2) or not values.size or values.size > len(values) ** 2:

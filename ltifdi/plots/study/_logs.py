@@ -18,7 +18,8 @@ def draw_logs(
 
     `labels` name the columns. Returns what was added to the times of each log.
     """
-    shifts, times, rows = [], [], []
+    times: list[Floats] = []
+    shifts, rows = [], []
     for time, values, dt in logs:
         shifts.append(times[-1][-1] + (dt or 1) - time[0] if times else 0.0)
         # A NaN in each gap, and at the end, keeps the line from bridging it.

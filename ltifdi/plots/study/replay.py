@@ -52,7 +52,7 @@ def _history(axes: Axes, result: Replay) -> None:
     if len(result.alarms):
         times = result.alarms + np.array(shifts)[result.to_pandas()["log"]]
         # Along the top edge, since an alarm belongs to no one value.
-        top = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+        top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
         axes.plot(times, np.ones(len(times)), "v", color="C3", markersize=5, label="alarms", **top)
     axes.set_ylabel("Filtered residual" if stages.filters else "Residual")
 

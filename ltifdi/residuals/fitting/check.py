@@ -195,7 +195,8 @@ def _steady_output(sys: Residual | VaryingNoise, output: Signal | None, lags: in
         covariance = of.autocovariance(lags - 1)
         return covariance[:, index, index] if covariance.ndim > 1 else covariance
 
-    scales, shares, dwell = np.ones(1), np.ones(1), None
+    scales: np.ndarray = np.ones(1)
+    shares, dwell = scales, None
     parts = [autocovariance(residual)]
     if isinstance(sys, VaryingNoise):
         finite = sys._scales.values < 1e70

@@ -46,7 +46,7 @@ _NOT_NOISE = (
 class Parameters(NamedTuple):
     """A fitted model, and what its uncertainty depends on.
 
-    `covariance` is that of the parameters of `shape`. `count` values gave the noise level, and the
+    `covariance` is that of the parameters of `shape`. `samples` gave the noise level, and the
     bias is worth `independent` independent ones.
     """
 
@@ -56,7 +56,7 @@ class Parameters(NamedTuple):
     dt: float
     scale: ScaleFit | None
     covariance: Floats
-    count: int
+    samples: int
     independent: float = np.inf
 
     def build(self) -> Residual | VaryingNoise:
