@@ -101,8 +101,11 @@ class VaryingNoise(Tabular):
 
     def at_scale(self, scale: float) -> Residual:
         """Return the residual while the scale has one value."""
-        residual, scale = self.sys, non_negative_number("scale", scale)
-        gains = np.where(np.isin(residual.noise, self.noise), scale, 1.0)
+        return self._scaled(non_negative_number("scale", scale), 1.0)
+
+    def _scaled(self, varying: float, others: float) -> Residual:
+        residual = self.sys
+        gains = np.where(np.isin(residual.noise, self.noise), varying, others)
         kept = {name: getattr(residual, name) for name in ("faults", "known", "bias", "dt")}
         return Residual(residual.sys, noise_cov=residual.noise_cov * np.outer(gains, gains), **kept)
 

@@ -15,6 +15,7 @@ from ...numerics.linear import Linear, spectral_radius
 from ...residuals.model import Residual
 from ...residuals.structures import NonlinearResidual
 from ...residuals.validation import Signal, covariance_factor, signal_index
+from ...residuals.varying import VaryingNoise
 from ..onsets import cumulative_hazard
 from .random_faults import MarkovFault, OnsetFault, alternatives, presence
 from .timeline import known_response
@@ -100,6 +101,46 @@ class LinearPaths:
         for channel, values in zip(self._channels, faults, strict=True):
             outputs += channel.step(values[:, None])
         return outputs
+
+
+class VaryingPaths(LinearPaths):
+    """Paths of `VaryingNoise`. The scale acts on the noise inputs, so the state lags behind it."""
+
+    def __init__(
+        self,
+        noise: VaryingNoise,
+        entries: Sequence[Signal],
+        known: dict[str, Floats],
+        last: int,
+        paths: int,
+        rng: Generator,
+    ) -> None:
+        varies = np.isin(noise.sys.noise, noise.noise)
+        if noise.sys.noise_cov[np.ix_(varies, ~varies)].any():
+            raise ValueError(
+                "simulate needs the noise inputs that vary to be independent of the others, but "
+                "noise_cov correlates them."
+            )
+        super().__init__(noise.at_scale(0.0), entries, known, last, paths, rng)
+        values, shares, _ = noise._scales
+        self._values, self._dwell = values[np.isfinite(values)], noise.dwell_steps
+        self._edges = np.cumsum(shares)[: len(self._values) - 1]
+        self._scales = self._drawn(paths)
+        process = noise._scaled(1.0, 0.0)._process
+        self._varying = Running(process.noise, paths)
+        self._varying.states += self._scales * _draw(process.start_factor, paths, rng)
+
+    def idle(self) -> Floats:
+        shape = len(self._scales), self._varying.system.D.shape[1]
+        return super().idle() + self._varying.step(self._scales * self._rng.standard_normal(shape))
+
+    def step(self, sample: int, faults: Sequence[Floats]) -> Floats:
+        if sample and sample % self._dwell == 0:
+            self._scales = self._drawn(len(self._scales))
+        return super().step(sample, faults)
+
+    def _drawn(self, paths: int) -> Floats:
+        return self._values[np.searchsorted(self._edges, self._rng.random((paths, 1)))]
 
 
 class NonlinearPaths:

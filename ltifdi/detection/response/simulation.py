@@ -18,13 +18,22 @@ from ...numerics.arrays import Bools, Floats, Ints
 from ...numerics.linear import spectral_radius
 from ...numerics.logic import Automaton, Logic
 from ...numerics.montecarlo.replicates import Seed, seed_sequence
-from ...residuals.model import System, as_residual
+from ...residuals.model import System, as_residual, model_of
 from ...residuals.structures import NonlinearResidual
 from ...residuals.validation import matrices
+from ...residuals.varying import VaryingNoise
 from ...rules.base import Detector, require_one_output
 from ...rules.filters import FilterRule
 from .outcomes import StepMetrics
-from .paths import FaultPaths, LinearPaths, NonlinearPaths, Running, markov_paths, onset_paths
+from .paths import (
+    FaultPaths,
+    LinearPaths,
+    NonlinearPaths,
+    Running,
+    VaryingPaths,
+    markov_paths,
+    onset_paths,
+)
 from .random_faults import AnyFault, MarkovFault, as_faults
 from .timeline import KnownInputs, Schedule, bind_schedule, known_signals, sample_numbers
 
@@ -88,7 +97,7 @@ class Simulation(StepMetrics):
 
 
 def simulate(
-    sys: System | NonlinearResidual | ct.NonlinearIOSystem,
+    sys: System | VaryingNoise | NonlinearResidual | ct.NonlinearIOSystem,
     rule: Schedule,
     faults: AnyFault | Iterable[AnyFault] = (),
     timepts: ArrayLike | None = None,
@@ -102,7 +111,7 @@ def simulate(
 
     Parameters
     ----------
-    sys : Residual, NonlinearResidual or any python-control system
+    sys : Residual, VaryingNoise, NonlinearResidual or any python-control system
     rule, faults, timepts, inputs
         As for `detection_response`, but a threshold array needs a value per sample.
     paths : int, optional
@@ -126,7 +135,9 @@ def simulate(
     """
     if isinstance(sys, ct.NonlinearIOSystem) and not isinstance(sys, ct.StateSpace):
         sys = NonlinearResidual(sys)
-    residual = sys.linearized if isinstance(sys, NonlinearResidual) else as_residual(sys)
+    sys = model_of(sys)
+    nominal = sys.sys if isinstance(sys, VaryingNoise) else sys
+    residual = sys.linearized if isinstance(sys, NonlinearResidual) else as_residual(nominal)
     faults, dt = as_faults(faults), residual.dt
     asked = sample_numbers(timepts, dt)
     last = int(asked.max())
@@ -143,6 +154,8 @@ def simulate(
     monitor: Paths
     if isinstance(sys, NonlinearResidual):
         monitor = NonlinearPaths(sys, entries, known, paths, generator)
+    elif isinstance(sys, VaryingNoise):
+        monitor = VaryingPaths(sys, entries, known, last, paths, generator)
     else:
         monitor = LinearPaths(residual, entries, known, last, paths, generator)
     histories = [

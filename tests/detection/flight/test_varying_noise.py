@@ -165,3 +165,12 @@ def test_bad_varying_noise_is_refused_with_its_cause(arguments, noise, error, me
 def test_call_that_needs_one_noise_level_says_how_to_get_it():
     with pytest.raises(TypeError, match="at_scale"):
         fdi.product_bound(fdi.VaryingNoise(WHITE, LOGNORMAL, 2.0), 7.0, 2)
+
+
+def test_simulate_draws_the_scale_of_the_named_noise_anew_after_each_dwell():
+    sys = ct.ss([], [], [], [[1.0, 0.5]], dt=0.01)
+    noise = fdi.VaryingNoise(sys, {1.0: 0.9, 3.0: 0.1}, 0.2, noise=1)
+    runs = fdi.simulate(noise, 3.5, timepts=[0.59], paths=20_000)
+    stretch = stretch_alarm(2 * norm.sf(3.5 / np.hypot(1, [0.5, 1.5])), 20) @ [0.9, 0.1]
+    lower, upper = runs.interval("alarmed")
+    assert lower[0] <= 1 - (1 - stretch) ** 3 <= upper[0]
