@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
@@ -197,7 +198,8 @@ class ResidualBank(Tabular):
         The column ``limit`` is what no decoupled monitor on the design plant can beat, given the
         ``visibility`` in the noise-optimal generator, if it has the probability `false_alarm`
         within the deadline. That is by default the bank's own under `rules`. With `rules`, the
-        column ``reached`` is what the best single residual of the bank achieves.
+        column ``reached`` is what the bank's best residual achieves, and ``all_alarm`` a size at
+        which every residual that sees the fault alarms, as naming it requires.
         """
         steps = self._deadline(deadline_steps, deadline)
         probability = probability_value("probability", probability, strict=True)
@@ -211,11 +213,13 @@ class ResidualBank(Tabular):
         table = self._optimum.visibility(steps).to_frame()
         table["limit"] = max(-ndtri(false_alarm) - ndtri(probability), 0.0) / table["visibility"]
         if applied:
-            strengths, options = self.visibility(steps), {"steps": steps, "rtol": rtol, "rng": rng}
-            sizes = {
-                f: self._reached(applied, strengths[f], probability, options) for f in strengths
-            }
-            table["reached"] = pd.Series(sizes)
+            channels = list(zip(self.residuals, applied, strict=True))
+            options = {"steps": steps, "rtol": rtol, "rng": rng}
+            strengths, sees = self.visibility(steps), self.signatures
+            for fault in strengths.columns.intersection(table.index):
+                order = strengths[fault][sees[fault]].sort_values(ascending=False)
+                sizes = _sizes([channels[at] for at in order.index], order, probability, options)
+                table.loc[fault, ["reached", "all_alarm"]] = sizes
         return table
 
     @cached_property
@@ -267,20 +271,6 @@ class ResidualBank(Tabular):
         total = sum(false_alarm_of(*pair, steps=steps, rtol=rtol, rng=rng).upper for pair in pairs)
         return min(total, 1.0)
 
-    def _reached(
-        self, rules: list[Rule], strengths: pd.Series, probability: float, options: dict[str, Any]
-    ) -> float:
-        """Return the smallest step that some residual misses rarely enough."""
-        unit, size = Fault(str(strengths.name), 1.0), np.inf
-        for index in strengths[strengths > 0].sort_values(ascending=False).index:
-            channel = self.residuals[index], rules[index]
-            if (
-                size == np.inf
-                or missed_detection(*channel, unit.scaled(size), **options).upper < probability
-            ):
-                size = min(size, smallest_fault(*channel, unit, probability, **options).scale)
-        return size
-
     def _table(self) -> tuple[str, Rows]:
         table = self.signatures
         shapes = [generator._filter.system.C.shape for generator in self]
@@ -311,6 +301,29 @@ class _AsDesigned(Rule):
     def _bind(self, process: GaussianProcess, dt: float | None) -> Detector:
         fixed = bind(self.design, self.rule)
         return replace(fixed, process=process.filtered(fixed.prefilter, at_rest=fixed.at_rest))
+
+
+def _sizes(
+    channels: list[tuple[Residual, Rule]], strengths: pd.Series, probability: float, options: Any
+) -> tuple[float, float]:
+    """Return the smallest steps that one of some residuals, and that all, miss rarely enough.
+
+    They come strongest first, so one search usually settles each size, and the rest are checked.
+    """
+    unit, share = Fault(str(strengths.name), 1.0), probability / max(len(channels), 1)
+    moved = list(compress(channels, strengths > 0))
+
+    def meets(channel: tuple[Residual, Rule], size: float, target: float) -> bool:
+        return missed_detection(*channel, unit.scaled(size), **options).upper <= target
+
+    one, every = np.inf, 0.0 if 0 < len(moved) == len(channels) else np.inf
+    for channel in moved:
+        if one == np.inf or meets(channel, one, probability):
+            one = min(one, smallest_fault(*channel, unit, probability, **options).scale)
+    for channel in reversed(moved):
+        if every < np.inf and not meets(channel, every, share):
+            every = smallest_fault(*channel, unit, share, **options).scale
+    return one, every
 
 
 def _one_each(name: str, given: Any, count: int, per: str) -> list[Any]:
