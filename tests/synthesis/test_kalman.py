@@ -1,5 +1,3 @@
-import json
-
 import control as ct
 import numpy as np
 import pytest
@@ -7,6 +5,7 @@ from scipy import stats
 
 import ltifdi as fdi
 from tests.oracles import scrambled
+from tests.synthesis.plants import model
 
 PLANT = ct.ss(
     [[1.05, 0.2], [0, 0.7]],
@@ -59,6 +58,20 @@ def test_continuous_integrator_has_the_closed_form_variance():
     assert residual.variance == pytest.approx(r + (q + np.sqrt(q**2 + 4 * q * r)) / 2, rel=1e-9)
 
 
+def test_noise_of_a_continuous_plant_keeps_its_labels_beside_the_released_ones():
+    plant = ct.ss(-1, [[1, 2]], 1, 0, inputs=["valve", "gust"], outputs="y")
+    residual = fdi.kalman_residual(plant, process_cov=1, sensor_cov=1, disturbances="gust", dt=0.1)
+    assert residual.noise == (
+        "process_noise_gust",
+        "noise_y",
+        "process_noise[0]",
+        "process_noise[1]",
+    )
+    gust, valve = (residual.sys[0, label](1j) for label in ("process_noise_gust", "actuator_valve"))
+    assert gust == pytest.approx(2 * valve)
+    assert residual.on(plant).variance == pytest.approx(residual.variance, rel=1e-10)
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_coordinates_do_not_matter(seed):
     options = {"process_cov": 1.0, "sensor_cov": [1e-4, 1.0]}
@@ -88,9 +101,8 @@ def test_plants_without_a_stable_filter_are_refused_by_cause():
 
 
 def benchmark_residual(shared_data, name):
-    model = json.loads((shared_data / "models" / f"{name}.json").read_text())
     return fdi.kalman_residual(
-        ct.ss(*(model[matrix] for matrix in "ABCD")),
+        model(shared_data, name),
         process_cov=1e-2,
         sensor_cov=1e-4,
         disturbances=DISTURBANCES.get(name, ()),

@@ -16,11 +16,12 @@ from scipy.stats import binomtest
 from ..._display import Rows, Tabular, plotter
 from ..._work import current_call
 from ...detection.faults import Fault
-from ...detection.missed.solver import fault_shift, faulty_hazard
+from ...detection.missed.solver import deadline_hazard, fault_shift, faulty_hazard
 from ...detection.solver import fault_free_hazard
 from ...detection.window import window_text
 from ...numerics.arrays import Bools, Floats
 from ...numerics.gaussian.realisation import conditioned
+from ...numerics.hazard import Hazard
 from ...numerics.linear import Linear, compressed, lyapunov_factor
 from ...residuals.model import Residual
 from ...rules.base import Detector
@@ -109,7 +110,7 @@ def confusion_matrix(
     limits, failed = {}, {}
     for label, moved in shifts.items():
         hazards = [
-            faulty_hazard(detector, shift, **options) if shift.any() else still
+            _with_fault(detector, shift, options) if shift.any() else still
             for (_, detector), shift, still in zip(channels, moved, quiet, strict=True)
         ]
         alarm = np.array([np.array(hazard.alarm())[1:, -1] for hazard in hazards]).T
@@ -143,6 +144,14 @@ def confusion_matrix(
     summary = pd.DataFrame(list(outcomes.values()), index, _OUTCOMES).drop(NO_FAULT)
     dt = channels[0][0].dt
     return ConfusionMatrix(value, lower, upper, summary, steps, dt, _failed=pd.Series(failed))
+
+
+def _with_fault(detector: Detector, shift: Floats, options: dict[str, Any]) -> Hazard:
+    """Return the hazard at the deadline. Only a rare alarm needs the costlier, whole curve."""
+    hazard = deadline_hazard(detector, shift, **options)
+    return (
+        hazard if hazard.survival().value[-1] < 0.5 else faulty_hazard(detector, shift, **options)
+    )
 
 
 def _frechet(patterns: Bools, alarm: Floats, silent: Floats) -> tuple[Floats, Floats]:
