@@ -1,4 +1,4 @@
-"""The air-data envelope on all cores, the cost of a sweep itself, and reading and fitting logs."""
+"""The air-data envelope on all cores, the cost of a sweep itself, and reading logs."""
 
 import os
 import tempfile
@@ -63,8 +63,6 @@ def log_rows(samples, folder):
     reading = measure(lambda: fdi.read_log(path), repeats=1)
     peer = measure(lambda: pd.read_csv(path), memory=False).seconds
     yield Row(f"read_log, {samples:,} rows", reading, "pandas.read_csv", peer)
-    fitting = measure(lambda: fdi.fit_residual(reading.value), repeats=1, memory=False)
-    yield Row(f"fit_residual, {samples:,} samples", fitting, note=f"ARMA{fitting.value.order}")
 
 
 def rows():

@@ -189,6 +189,15 @@ def test_every_real_signal_is_fitted_with_default_options(shared_data, file):
         assert fit.noise_std < 1.01 * min(np.std(np.diff(log.values)), np.std(log.values))
 
 
+def test_px4_accelerometer_is_fitted_with_default_options(shared_data):
+    pytest.importorskip("pyulog")
+    path = shared_data / "flight/px4_simulated.ulg"
+    with pytest.warns(UserWarning, match="not Gaussian"):
+        fit = fdi.fit_residual(fdi.read_log(path, "sensor_combined.accelerometer_m_s2[2]"))
+    assert fit.bias == pytest.approx(-9.783036)
+    assert fit.residual.std == pytest.approx(fit.check.log.values.std(), rel=0.1)
+
+
 def test_check_table_tells_pressures_apart_on_a_large_offset(shared_data):
     log = fdi.read_log(shared_data / "failing/baro_large_offset.csv")
     text = repr(fdi.check_fit(fdi.ar1(0.0, dt=0.1, bias=101326), log))
