@@ -46,7 +46,7 @@ class Interpolated(NamedTuple):
     below: Floats
     above: Floats
 
-    def logs(self, steps: int, noise: ArrayLike = 1.0) -> Floats:
+    def logs(self, steps: int, noise: Floats | float = 1.0) -> Floats:
         """Stack ``log H`` and its limits, with the evaluations' errors multiplied by `noise`."""
         with np.errstate(invalid="ignore"):
             below, above = (np.where(np.greater(noise, 0), noise * x, 0.0) for x in self[3:])
@@ -146,7 +146,8 @@ def traced(levels: Floats, evaluate: Callable[[float], Hazard], steps: int, rtol
             errors = np.nan_to_num(upper - lower) if sampled else np.ones(len(levels))
         errors[curve.nodes] = 0.0
         if errors.max() <= rtol:
-            return Hazard(*fit.logs(steps)[..., 0], "sampling" if sampled else "markov")
+            value, lower, upper = fit.logs(steps)[..., 0]
+            return Hazard(value, lower, upper, "sampling" if sampled else "markov")
         gaps = curve.gaps()
         worst = np.flatnonzero(gaps == gaps[np.argmax(errors)])[:-1]
         curve.compute(int(worst[len(worst) // 2]), rtol)

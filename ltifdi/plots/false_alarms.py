@@ -79,7 +79,7 @@ def false_alarm_plot(
                 threshold_for(sys, p, rule=template, rtol=3 * ROUGH_RTOL, **options)
                 for p in (0.5, 1e-12)
             ]
-        thresholds = np.linspace(*ends, 21)
+        thresholds = np.linspace(ends[0], ends[1], 21)
     levels = np.unique(real_array("thresholds", thresholds))
     if not levels.size:
         raise ValueError("thresholds is empty.")

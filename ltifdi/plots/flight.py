@@ -39,11 +39,8 @@ def _by_phase(
     axes: Axes, shares: Mapping[str, float], times: Mapping[str, float], name: str
 ) -> None:
     rows = np.arange(len(shares))
-    for offset, values, style in (
-        (-0.2, shares, {"label": name}),
-        (0.2, times, {"label": "time", "color": "0.75"}),
-    ):
-        bars = axes.barh(rows + offset, list(values.values()), 0.4, **style)
+    for offset, values, label, colour in ((-0.2, shares, name, None), (0.2, times, "time", "0.75")):
+        bars = axes.barh(rows + offset, list(values.values()), 0.4, label=label, color=colour)
         axes.bar_label(bars, [_percent(x) for x in values.values()], padding=3, fontsize="small")
     axes.set_yticks(rows, [literal(phase) for phase in shares])
     axes.set(xlabel="Share of the flight's total", xlim=(0, 1.15), ylim=(len(rows) - 0.4, -0.6))

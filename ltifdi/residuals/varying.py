@@ -154,7 +154,7 @@ def _tabulated(law: Any) -> ScaleTable:
     values = np.where(np.isnan(values), np.where(_SCORES < 0, least, most), values)
     density = np.exp(-(_SCORES**2) / 2)
     density[[0, -1]] /= abs(_SCORES[0]) * (_SCORES[1] - _SCORES[0])  # All the rest of each tail.
-    coarse = density * (np.arange(len(density)) % 2)
+    coarse = np.where(np.arange(len(density)) % 2, density, 0.0)
     coarse[[0, -1]] = density[[0, -1]] / 2
     return _merged(values.clip(least, most), density, coarse)
 

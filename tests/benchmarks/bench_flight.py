@@ -4,6 +4,7 @@ import numpy as np
 from scipy import stats
 
 import ltifdi as fdi
+from tests.benchmarks.bench_false_alarms import accuracy
 from tests.benchmarks.harness import Row, measure
 
 PEER = "one evaluation"
@@ -40,6 +41,4 @@ def beside_one_evaluation(name, rule):
     for case, call in cases.items():
         yield Row(f"{name}: {case}", once(call), PEER, peer.seconds)
     ours = measure(lambda: fdi.false_alarm(varying, rule.at_level(1.3 * rule.level)), repeats=1)
-    found = ours.value
-    note = f"{found.probability:.2e}, half-width {(found.upper - found.lower) / 2 / found.probability:.1e}"
-    yield Row(f"{name}: log-normal noise", ours, PEER, peer.seconds, note)
+    yield Row(f"{name}: log-normal noise", ours, PEER, peer.seconds, accuracy(ours.value))

@@ -108,6 +108,6 @@ def combined(parts: Sequence[Hazard], weights: Floats, logs: Floats) -> Hazard:
     for part, weight in zip(parts, weights, strict=True):
         for name, term in part.error_terms.items():
             terms[name] = terms.get(name, 0.0) + (float(weight * term) if weight else 0.0)
-    sampled = any(part.method != "markov" for part in parts)
+    method = "markov" if all(part.method == "markov" for part in parts) else "sampling"
     names = dict.fromkeys(name for part in parts for name in part.estimator.split("; "))
-    return Hazard(*logs, "sampling" if sampled else "markov", "; ".join(names), terms)
+    return Hazard(logs[0], logs[1], logs[2], method, "; ".join(names), terms)

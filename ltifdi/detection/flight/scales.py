@@ -157,7 +157,7 @@ class _Quadrature:
         return fit
 
     def _log_probabilities(self, logs: Floats) -> Bounded:
-        return self.tail(Hazard(*logs, ""))
+        return self.tail(Hazard(logs[0], logs[1], logs[2], ""))
 
     def _assess(self) -> None:
         """Find what each point's interpolation, and each node's own error, add to the interval."""

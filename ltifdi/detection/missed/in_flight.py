@@ -35,7 +35,7 @@ def miss_hazard(
     """Return the hazard at the end of a fault's `effect`, or at every sample if `whole`."""
     steps, varying = len(effect), bound.window.varying
     engine = faulty_hazard if whole else deadline_hazard
-    lead_in, shift = np.zeros((0, 1)), effect
+    lead_in, shift = effect[:0], effect
     if bound.window.signals:
         if onset > MAX_DEADLINE:
             raise ValueError(f"With inputs, onset is limited to {MAX_DEADLINE} samples.")

@@ -51,7 +51,7 @@ class OnsetCurve:
         last = int(edges[max(cells, 1)])
         self._unknown_after = last if spared else np.inf
         onsets = [np.geomspace(1, last, rungs), *(x.onsets(last) for x in transients)]
-        onsets.append(known[known <= last])
+        onsets.append(1.0 * known[known <= last])
         for cell in np.searchsorted(edges[1:], np.concatenate(onsets).round()):
             self._compute(int(cell))
 
