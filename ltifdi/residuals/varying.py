@@ -14,20 +14,20 @@ from ..numerics.arrays import Floats
 from .model import Residual, as_residual
 from .validation import signal_indices
 
-# A continuous law is tabulated at these normal scores, out to tail probabilities of 2e-33.
-_SCORES = np.linspace(-12.0, 12.0, 1921)
+# A continuous law is tabulated at these normal scores, out to tails of 2e-33 and 5e-198.
+_SCORES = np.linspace(-12.0, 30.0, 3361)
 _MOST_VALUES = 10**5
 
 
 class ScaleTable(NamedTuple):
     """A law as increasing `values` with their `shares`. The last value may be infinite.
 
-    `coarse` are the shares of a table half as fine, which shows the error of tabulating.
+    Each row of `checks` holds other shares. What they change is the error of tabulating.
     """
 
     values: Floats
     shares: Floats
-    coarse: Floats
+    checks: Floats
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -141,7 +141,7 @@ def _tabulated(law: Any) -> ScaleTable:
         shares = np.array([probability_value("A share of scale", share) for share in law.values()])
         if abs(shares.sum() - 1) > 1e-6:
             raise ValueError(f"The shares of scale add up to {shares.sum():.7g}, not to 1.")
-        return _merged(values, shares, shares)
+        return _merged(values, shares)
     least, most = _support(law)
     if _is_discrete(law):
         return _discrete(law, least, most)
@@ -153,10 +153,17 @@ def _tabulated(law: Any) -> ScaleTable:
     # A law that cannot give a far quantile leaves that share at the end of its support.
     values = np.where(np.isnan(values), np.where(_SCORES < 0, least, most), values)
     density = np.exp(-(_SCORES**2) / 2)
-    density[[0, -1]] /= abs(_SCORES[0]) * (_SCORES[1] - _SCORES[0])  # All the rest of each tail.
+    density[[0, -1]] /= np.abs(_SCORES[[0, -1]]) * (
+        _SCORES[1] - _SCORES[0]
+    )  # All the rest of each tail.
     coarse = np.where(np.arange(len(density)) % 2, density, 0.0)
     coarse[[0, -1]] = density[[0, -1]] / 2
-    return _merged(values.clip(least, most), density, coarse)
+    values = values.clip(least, most)
+    # Where the quantiles jump, as over a histogram's empty bin, half a share may lie either side.
+    with np.errstate(all="ignore"):
+        uneven = np.pad(np.abs(np.diff(values, 5)), 2) / np.diff(values)
+    moved = np.nan_to_num(uneven).clip(0, 1) * np.minimum(density[1:], density[:-1]) / 2
+    return _merged(values, density, coarse, density + np.r_[0, moved] - np.r_[moved, 0])
 
 
 def _support(law: Any) -> tuple[float, float]:
@@ -186,17 +193,16 @@ def _is_discrete(law: Any) -> bool:
 def _discrete(law: Any, least: float, most: float) -> ScaleTable:
     listed = getattr(law, "dist", law)
     if hasattr(listed, "xk"):
-        return _merged(listed.xk - listed.xk[0] + least, listed.pk, listed.pk)
+        return _merged(listed.xk - listed.xk[0] + least, listed.pk)
     values = least + np.arange(min(most - least + 1, _MOST_VALUES))
     beyond = (law.sf if hasattr(law, "sf") else law.ccdf)(values[-1])
     shares = np.r_[law.pmf(values), beyond]
-    return _merged(np.r_[values, np.inf], shares, shares)
+    return _merged(np.r_[values, np.inf], shares)
 
 
-def _merged(values: Floats, shares: Floats, coarse: Floats) -> ScaleTable:
+def _merged(values: Floats, shares: Floats, *checks: Floats) -> ScaleTable:
     """Sort a table, join its equal values, and drop those that never occur."""
     occurs = shares > 0
     distinct, position = np.unique(values[occurs].astype(float), return_inverse=True)
-    return ScaleTable(
-        distinct, *(np.bincount(position, x[occurs]) / x.sum() for x in (shares, coarse))
-    )
+    rows = np.array([np.bincount(position, x[occurs]) / x.sum() for x in (shares, *checks)])
+    return ScaleTable(distinct, rows[0], rows[1:])

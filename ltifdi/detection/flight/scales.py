@@ -130,10 +130,11 @@ class _Quadrature:
         logs = self._fit(slice(None)).logs(
             curve.steps, np.interp(positions, curve.nodes, factors)[:, None]
         )
-        fine, coarse = mixture(logs, law.shares), mixture(logs[0], law.coarse)
-        with np.errstate(invalid="ignore"):
-            error = np.where(np.isfinite(coarse - fine[0]), np.abs(coarse - fine[0]), 0.0)
-        fine[1:] += [-error, error]
+        fine = mixture(logs, law.shares)
+        for check in law.checks:
+            with np.errstate(invalid="ignore"):
+                error = np.nan_to_num(np.abs(mixture(logs[0], check) - fine[0]), posinf=0.0)
+            fine[1:] += [-error, error]
         parts = self.parts
         sums = np.array([sum(part.error_terms.values()) for part in parts])
         weights = np.divide(self.node_errors, sums, out=np.zeros(len(sums)), where=sums > 0)
@@ -172,11 +173,8 @@ class _Quadrature:
             for x in (exact, noisy)
         )
         self.log_size = size
-        with np.errstate(divide="ignore"):
-            coarse = logsumexp(np.log(law.coarse) + exact.value)
-        self.table_error = abs(
-            np.exp(coarse - size) - np.exp(log_shares + exact.value - size).sum()
-        )
+        masses = np.exp(log_shares + exact.value - size)
+        self.table_error = float(np.abs((law.checks / law.shares - 1) @ masses).sum())
         positions, noise = np.arange(len(law.values)), np.maximum(errors - self.gap_errors, 0.0)
         hats = [np.interp(positions, curve.nodes, row) for row in np.eye(len(curve.nodes))]
         self.node_errors = np.array(hats) @ noise

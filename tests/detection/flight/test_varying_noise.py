@@ -59,6 +59,14 @@ def test_white_noise_agrees_with_quadrature_for_any_law(law, level):
     assert result.upper <= 1.004 * result.lower
 
 
+@pytest.mark.parametrize("top", [1.9, 1.93, 1.96, 1.99])
+def test_interval_covers_the_jump_over_an_empty_bin(top):
+    law = stats.rv_histogram(([60, 0, top], [1.0, 1.1, 1.9, 2.0]), density=False)
+    result = fdi.false_alarm(fdi.VaryingNoise(WHITE, law, 2.0), 12.0, steps=200, rtol=0.05)
+    truth = quad(lambda s: law.pdf(s) * stretch_alarm(2 * norm.sf(12 / s)), 1.9, 2, epsabs=0)[0]
+    assert result.lower <= truth <= result.upper
+
+
 def test_table_of_scales_is_exact_and_shows_which_cause_the_alarms():
     table = {0.0: 0.1, 1.0: 0.89, 1.2: 0.01}
     result = fdi.false_alarm(fdi.VaryingNoise(WHITE, table, 2.0), 5.5)
