@@ -5,13 +5,15 @@ import math
 import numpy as np
 
 from .._checks import probability_value, warn_if_wide, whole_number
-from ..numerics import crossings, markov
-from ..numerics.first_exit import log_first_exit
+from ..numerics import markov
+from ..numerics.bounds.first_exit import log_first_exit
 from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.hazard import log_alarm, log_hazard
+from ..numerics.importance import exceedances
 from ..numerics.logic import Box
 from ..numerics.margins import Margins
-from ..numerics.montecarlo.replicates import Seed
+from ..numerics.montecarlo.driver import Budget
+from ..numerics.montecarlo.replicates import Seed, single_threaded_blas
 from ..residuals.model import System, as_residual
 from ..rules.base import require_one_output
 from ..rules.limits import RuleLike
@@ -105,7 +107,8 @@ def _by_quadrature(process: GaussianProcess, margins: Margins, order: int, steps
 def _by_sampling(
     process: GaussianProcess, box: Box, order: int, steps: int, rtol: float, rng: Seed
 ) -> float:
-    hazard = crossings.extrapolated(process, box, order, steps, rtol, rng)
+    with single_threaded_blas():
+        hazard = exceedances.extrapolated(process, box, order, steps, Budget.of(rtol, rng))
     value, lower, upper = (float(limit[0]) for limit in hazard.alarm())
     warn_if_wide("the product bound", value, lower, upper, rtol)
     return value

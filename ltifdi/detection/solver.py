@@ -1,15 +1,23 @@
-"""Choosing and running the engine for a detector."""
+"""Putting a detector's fault-free questions to the engines."""
 
-from ..numerics import bounds, crossings, markov, runs
+import math
+
+import numpy as np
+
+from ..numerics import choose
 from ..numerics.arrays import Floats, Ints
 from ..numerics.hazard import Hazard
-from ..numerics.logic import Automaton, Box, Counting, Logic, SlidingCount
+from ..numerics.logic import Box, Logic
 from ..numerics.montecarlo.replicates import Seed
+from ..numerics.problem import FirstPassage
 from ..residuals.model import Residual
 from ..rules.base import Detector
 from ..rules.limits import RuleLike, as_rule
 
-METHODS = ("auto", "markov", "sampling")
+METHODS = choose.METHODS
+# The longest window whose survival is sampled on its own, and the share of the work it may take.
+_LONGEST_SURVIVAL = 4096
+_SURVIVAL_SHARE = 0.03
 
 
 def bind(residual: Residual, rule: RuleLike) -> Detector:
@@ -19,27 +27,12 @@ def bind(residual: Residual, rule: RuleLike) -> Detector:
 
 def uses_chain(detector: Detector, method: str, *, shift: Floats | None = None) -> bool:
     """Tell whether the deterministic chain runs, refusing a `method` that cannot."""
-    if method not in METHODS:
-        raise ValueError(f"method must be 'auto', 'markov' or 'sampling', not {method!r}.")
-    if method == "sampling" and not detector.process.noiseless:
-        return False
-    obstacle = markov.obstacle(
-        detector.process,
-        detector.logic,
-        shift=shift,
-        filter_states=len(detector.prefilter.A),
-        patient=method == "markov",
-    )
-    if obstacle and method == "markov":
-        raise ValueError(f"method='markov' does not apply: {obstacle}. Use method='auto'.")
-    return not obstacle
+    return choose.uses_chain(_problem(detector, [1], shift), method)
 
 
 def plain_box(logic: Logic) -> Box | None:
     """Return the limits of a logic that alarms as soon as a sample leaves them."""
-    if isinstance(logic, Automaton) and logic.is_immediate and isinstance(logic.region, Box):
-        return logic.region
-    return None
+    return logic.box if logic.is_immediate else None
 
 
 def fault_free_hazard(
@@ -53,20 +46,10 @@ def fault_free_hazard(
 ) -> Hazard:
     """Return the hazard of a false alarm after each of the increasing, positive `steps`.
 
-    `rtol` applies to the alarm probability at the last of them.
+    `rtol` applies to the alarm probability at the last of them. `shift` is what known inputs add
+    to the statistic, and its last row is held.
     """
-    process, logic = detector.process, detector.logic
-    if uses_chain(detector, method, shift=shift):
-        hazard = markov.hazard(process, logic, steps, shift=shift)
-        # Sampling may beat a chain that ran out of work, or a scan whose alarms are frequent.
-        tolerated = 1e-3 if isinstance(logic, SlidingCount) else 0.01
-        if method == "markov" or hazard.alarm_width() <= max(rtol, tolerated):
-            return hazard
-    if shift is not None:
-        raise NotImplementedError("Known inputs need a chain.")
-    if box := plain_box(logic):
-        return crossings.hazard(process, box, steps, rtol, rng)
-    return runs.hazard(process, logic, steps, rtol, rng)
+    return choose.solve(_problem(detector, steps, shift), method, rtol, rng)
 
 
 def log_no_alarm(
@@ -80,22 +63,29 @@ def log_no_alarm(
     shift: Floats | None = None,
 ) -> float:
     """Return the logarithm of the probability of no alarm, or NaN if it cannot be resolved."""
-    value, lower, upper = (float(limit[-1]) for limit in hazard.log_survival())
-    return (
-        value
-        if lower == upper or upper - lower <= -20 * rtol * value < float("inf")
-        else float("nan")
-    )
+
+    def resolved(hazard: Hazard) -> float:
+        value, lower, upper = (float(limit[-1]) for limit in hazard.log_survival())
+        return (
+            value if lower == upper or upper - lower <= -4 * rtol * value < math.inf else math.nan
+        )
+
+    if hazard.alarm().upper[-1] < 0.5:  # Then it is as well known as the probability.
+        return float(hazard.log_survival().value[-1])
+    if math.isnan(value := resolved(hazard)) and steps <= _LONGEST_SURVIVAL:
+        # A logarithm that is large needs less relative accuracy in the probability.
+        accuracy = min(rtol * max(-float(hazard.log_survival().upper[-1]), 0.5), 0.2)
+        problem = _problem(detector, [steps], shift).at([steps], "survival")
+        value = resolved(choose.solve(problem, method, accuracy, rng, share=_SURVIVAL_SHARE))
+    return value
 
 
 def log_guaranteed(detector: Detector, steps: int, shift: Floats | None = None) -> float:
     """Return the logarithm of a false-alarm bound that involves no random numbers."""
-    process, logic = detector.process, detector.logic
-    if shift is not None:
-        return 0.0
-    if box := plain_box(logic):
-        return bounds.log_guaranteed(process, box, steps)
-    bound = runs.log_guaranteed(process, logic, steps)
-    if isinstance(logic, Counting) and isinstance(logic.region, Box) and logic.needs_exceedance:
-        bound = min(bound, bounds.log_guaranteed(process, logic.region, steps))
-    return bound
+    return _problem(detector, [steps], shift).log_bound
+
+
+def _problem(detector: Detector, steps: Ints | list[int], shift: Floats | None) -> FirstPassage:
+    return FirstPassage(
+        detector.process, detector.logic, np.asarray(steps, np.int64), "alarm", shift
+    )

@@ -39,6 +39,13 @@ class Hazard:
     method: str
     estimator: str = "Markov chain"
     error_terms: Mapping[str, float] = field(default_factory=dict)
+    settled: int = 0  # The sample from which a sampler took the rate to be constant, if it did.
+
+    @classmethod
+    def unknown(cls, steps: int) -> Self:
+        """Return the hazard of which nothing is known."""
+        low, high = np.full(steps, -np.inf), np.full(steps, np.inf)
+        return cls(low, low, high, "sampling", "bounds alone", {"no estimate": np.inf})
 
     @classmethod
     def from_log_alarm(
@@ -55,6 +62,17 @@ class Hazard:
         with np.errstate(divide="ignore"):
             logs = [np.log(np.maximum(np.negative(x), 0.0)) for x in (value, upper, lower)]
         return cls(logs[0], logs[1], logs[2], method)
+
+    def with_terms(self, terms: Mapping[str, float]) -> "Hazard":
+        return replace(self, error_terms=terms)
+
+    def upper_limit_only(self, tail: str, reason: str) -> "Hazard":
+        """Keep the upper limit of one tail's probability, which also becomes the value."""
+        limit = self.log_upper if tail == "alarm" else self.log_lower
+        lower, upper = (-np.inf, limit) if tail == "alarm" else (limit, np.inf)
+        value, lower, upper = (np.full_like(limit, x) for x in (limit, lower, upper))
+        terms = {reason: np.inf}
+        return replace(self, log_value=value, log_lower=lower, log_upper=upper, error_terms=terms)
 
     def clipped(self, log_least: ArrayLike, log_most: ArrayLike) -> "Hazard":
         """Keep the values and their limits between two bounds on ``log H``."""

@@ -1,70 +1,137 @@
-"""Decision logic as plain data, stated once for exact chains and for simulation.
+"""What a decision rule is to an engine, stated once for exact chains and for simulation.
 
 Samples have the outputs on their last axis. `step` advances many paths by one sample and
 returns their new states and which of them alarm; a path's state after its alarm is arbitrary.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from . import tables
 from .arrays import Bools, Floats, Ints
+from .regions import Ball, Box, Quorum, Region
+from .tables import ALARM
 
-ALARM = -1
+__all__ = ["ALARM", "Ball", "Box", "Quorum", "Region"]
+
 # The symbols that index a table. Unless it is signed, ABOVE stands for any exceedance.
 INSIDE, ABOVE, BELOW = 0, 1, 2
 WORD = 64
 Words = NDArray[np.uint64]
 
 
+class _Logic:
+    """What engines may ask of any logic. The defaults promise nothing."""
+
+    # The work of one sample on one path, and of one sample on any number of paths.
+    cost, overhead = 1.0, 0.0
+
+    @property
+    def is_immediate(self) -> bool:
+        """Whether the first exceedance alarms."""
+        return False
+
+    @property
+    def box(self) -> Box | None:
+        """The limits, if all that the logic sees of a sample is whether an output leaves them."""
+        return None
+
+    @property
+    def monotone(self) -> bool:
+        """Whether samples further out never delay the alarm."""
+        return False
+
+    @property
+    def convex(self) -> bool:
+        """Whether the paths without an alarm form a convex set, and so have one mode."""
+        return False
+
+    @property
+    def has_episodes(self) -> bool:
+        """Whether it is monotone, and quiet samples bring it back to its start."""
+        return False
+
+    @property
+    def total(self) -> int | None:
+        """The number of exceedances that alarm, if it only adds them up and never forgets one."""
+        return None
+
+    @property
+    def earliest(self) -> float:
+        """A sample before which it cannot alarm."""
+        return 1
+
+    @property
+    def shortest_run(self) -> int:
+        """The least number of samples that its memory is thought to span."""
+        return 16
+
+    @property
+    def period(self) -> int:
+        """The length of the cycle that it goes through on quiet samples."""
+        return 1
+
+    @property
+    def settled(self) -> "Logic":
+        """The same logic without a head start."""
+        return self  # type: ignore[return-value]
+
+    @property
+    def compact(self) -> "Logic":
+        """The same logic in the form that suits the samplers."""
+        return self  # type: ignore[return-value]
+
+    def surrounds(self, samples: Floats) -> bool:
+        """Tell whether scaling a path away from these samples only moves it further out."""
+        return False
+
+    def quiet_point(self, near: Floats, units: Floats) -> Floats:
+        """Return a sample that leads to no alarm. `units` are the outputs' deviations."""
+        return np.zeros_like(near)
+
+    def loud_point(self, units: Floats) -> Floats | None:
+        """Return a sample that exceeds, if moving toward it never ends an exceedance."""
+        return None
+
+
 @dataclass(frozen=True, eq=False)
-class Box:
-    """A sample exceeds when any output leaves its limits, which may be infinite."""
+class _Counting(_Logic):
+    region: Region
 
-    lower: Floats
-    upper: Floats
+    @property
+    def box(self) -> Box | None:
+        return self.region if isinstance(self.region, Box) else None
 
-    def exceeds(self, samples: Floats) -> Bools:
-        return np.asarray(((samples < self.lower) | (samples > self.upper)).any(axis=-1))
+    @property
+    def first_exceedance(self) -> "Automaton":
+        return Automaton.immediate(self.region)
 
+    def surrounds(self, samples: Floats) -> bool:
+        return self.region.surrounds(samples)
 
-@dataclass(frozen=True)
-class Ball:
-    """A sample of two or more outputs exceeds when its length is above the radius."""
+    def quiet_point(self, near: Floats, units: Floats) -> Floats:
+        return self.region.quiet_point(near, units)
 
-    radius: float
-
-    def exceeds(self, samples: Floats) -> Bools:
-        return np.sum(samples**2, axis=-1) > self.radius**2
-
-
-@dataclass(frozen=True, eq=False)
-class Quorum:
-    """A sample exceeds when at least `votes` outputs, two or more, leave their limits."""
-
-    lower: Floats
-    upper: Floats
-    votes: int
-
-    def exceeds(self, samples: Floats) -> Bools:
-        return ((samples < self.lower) | (samples > self.upper)).sum(axis=-1) >= self.votes
-
-
-Region = Box | Ball | Quorum
+    def loud_point(self, units: Floats) -> Floats | None:
+        return self.region.loud_point(units)
 
 
 @dataclass(frozen=True, eq=False)
-class Automaton:
+class Automaton(_Counting):
     """A finite memory of exceedances: ``table[state, symbol]`` is the next state or `ALARM`.
 
     State 0 is the start. A table with a third column is signed, and needs a `Box` on one output.
+    One that is a `SlidingCount` has that count and length as its `window`.
     """
 
-    region: Region
     table: Ints
+    window: tuple[int, int] | None = None
 
     @staticmethod
     def immediate(region: Region) -> "Automaton":
@@ -73,7 +140,7 @@ class Automaton:
 
     @property
     def is_immediate(self) -> bool:
-        return self.table.tolist() == [[0, ALARM]]
+        return len(self.table) == 1 and self.table.tolist() == [[0, ALARM]]
 
     @property
     def signed(self) -> bool:
@@ -83,11 +150,65 @@ class Automaton:
     @property
     def needs_exceedance(self) -> bool:
         """Whether quiet samples alone never raise the alarm."""
-        state, visited = 0, set()
-        while state != ALARM and state not in visited:
-            visited.add(state)
-            state = int(self.table[state, 0])
-        return state != ALARM
+        return tables.quiet_orbit(self.table)[1] > 0
+
+    @cached_property
+    def monotone(self) -> bool:
+        return tables.is_monotone(self.table)
+
+    @property
+    def convex(self) -> bool:
+        return self.is_immediate and not isinstance(self.region, Quorum)
+
+    @cached_property
+    def recovery(self) -> float:
+        """The most quiet samples that it takes to get back to the start."""
+        quiet = tables.distances_to(self.table[:, :1], 0).max()
+        return quiet if self.table[0, INSIDE] == 0 else math.inf
+
+    @property
+    def has_episodes(self) -> bool:
+        return self.recovery < math.inf and self.monotone
+
+    @property
+    def total(self) -> int | None:
+        holds = np.array_equal(self.table[:, INSIDE], np.arange(len(self.table)))
+        return int(self.earliest) if holds and not (self.signed or self.is_immediate) else None
+
+    @cached_property
+    def earliest(self) -> float:
+        return tables.distances_to(self.table, ALARM)[0]
+
+    @property
+    def shortest_run(self) -> int:
+        return int(max(self.earliest, self.recovery if self.recovery < math.inf else 0))
+
+    @property
+    def period(self) -> int:
+        return max(tables.quiet_orbit(self.table)[1], 1)
+
+    @property
+    def compact(self) -> "Logic":
+        sliding = self.window and 1 < self.window[0] < self.window[1]
+        return SlidingCount(self.region, *self.window) if self.window and sliding else self
+
+    def episode(self) -> tuple["Automaton", int, float]:
+        """Return the logic that gives up once idle, and an episode's usual and greatest length."""
+        table = np.vstack(
+            [np.where(self.table, self.table, len(self.table)), [len(self.table)] * 2]
+        )
+        run = int(self.earliest)
+        return Automaton(self.region, table), 2 * run, run if self.recovery <= 1 else math.inf
+
+    @property
+    def signed_table(self) -> Ints:
+        return self.table[:, [INSIDE, ABOVE, -1]].astype(np.int64, order="C")
+
+    @cached_property
+    def absorbing_table(self) -> NDArray[np.uint32]:
+        """The signed table, flat with four entries a state, and a last state for the alarm."""
+        rows = np.pad(self.signed_table, ((0, 1), (0, 1)), constant_values=ALARM)
+        return (4 * (rows % len(rows))).astype(np.uint32).ravel()
 
     def start(self, paths: int) -> Ints:
         return np.zeros(paths, dtype=self.table.dtype)
@@ -106,51 +227,65 @@ class Automaton:
 
 
 @dataclass(frozen=True, eq=False)
-class SlidingCount:
+class SlidingCount(_Counting):
     """Alarms when `count` of the last `length` samples exceed, without a table of the patterns.
 
     A state is a row of words. Bit ``j`` of word ``i`` is the sample ``64 i + j`` before the latest.
     The count is at least 2.
     """
 
-    region: Region
     count: int
     length: int
 
-    @property
-    def is_immediate(self) -> bool:
-        return False
+    needs_exceedance = monotone = has_episodes = True
 
     @property
-    def needs_exceedance(self) -> bool:
-        return True
+    def earliest(self) -> float:
+        return self.count
+
+    @property
+    def recovery(self) -> float:
+        return self.length
+
+    @property
+    def shortest_run(self) -> int:
+        return self.length
+
+    def episode(self) -> tuple["SlidingCount", int, float]:
+        return self, self.length, self.length
 
     def start(self, paths: int) -> Words:
         return np.zeros((paths, -(-self.length // WORD)), dtype=np.uint64)
 
-    def totals(self, states: Words) -> Ints:
-        """Return the number of exceedances in each path's window."""
-        return np.bitwise_count(states).sum(axis=-1, dtype=np.intp)
-
-    def advance(self, states: Words, exceeds: Bools | bool) -> tuple[Words, Bools]:
+    def step(self, states: Words, samples: Floats) -> tuple[Words, Bools]:
         shifted = states << np.uint64(1)
         shifted[:, 1:] |= states[:, :-1] >> np.uint64(WORD - 1)
-        shifted[:, 0] |= np.asarray(exceeds, dtype=np.uint64)
+        shifted[:, 0] |= self.region.exceeds(samples).astype(np.uint64)
         shifted[:, -1] &= np.uint64(2 ** ((self.length - 1) % WORD + 1) - 1)
-        return shifted, self.totals(shifted) >= self.count
-
-    def step(self, states: Words, samples: Floats) -> tuple[Words, Bools]:
-        return self.advance(states, self.region.exceeds(samples))
+        return shifted, np.bitwise_count(shifted).sum(axis=-1) >= self.count
 
 
 @dataclass(frozen=True)
-class ReflectedSum:
+class ReflectedSum(_Logic):
     """One sum ``S = max(0, S + sign * r - drift)`` per sign; any above the limit alarms."""
 
     limit: float
     drift: float
     signs: tuple[int, ...]
     head_start: float
+
+    monotone = convex = True
+
+    @property
+    def earliest(self) -> float:
+        return 1 if self.limit < math.inf else math.inf
+
+    @property
+    def settled(self) -> "Logic":
+        return replace(self, head_start=0.0) if self.head_start else self
+
+    def surrounds(self, samples: Floats) -> bool:
+        return all(np.all(sign * samples <= self.drift) for sign in self.signs)
 
     def start(self, paths: int) -> Floats:
         return np.full((paths, len(self.signs)), self.head_start)
@@ -161,7 +296,7 @@ class ReflectedSum:
 
 
 @dataclass(frozen=True, eq=False)
-class Recursion:
+class Recursion(_Logic):
     """Any logic with real-valued memory, known only by its two functions.
 
     `start` maps a number of paths to their memory, an array with one row a path.
@@ -169,6 +304,8 @@ class Recursion:
 
     start: Callable[[int], NDArray[Any]]
     step: Callable[[NDArray[Any], Floats], tuple[NDArray[Any], Bools]]
+
+    cost, overhead = 10.0, 2e4
 
 
 Counting = Automaton | SlidingCount

@@ -88,7 +88,7 @@ def settling(process: GaussianProcess, box: Box, most: int, tolerance: float) ->
         spread = level.min() + 5
         length += np.linalg.norm(factors) + spread * np.linalg.norm(factors, 2)
         log_risk = -(spread**2) / 2
-    steps = 1
+    steps = min(process.driven_steps + 1, most)
     while steps < most and np.any(visibility(process, steps) * length > allowed):
         steps = min(int(steps * 1.25) + 1, most)
     return Settling(steps, visibility(process, steps) * length, log_risk)

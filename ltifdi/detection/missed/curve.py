@@ -22,6 +22,7 @@ class AlarmCurve:
     rate: Floats
     ripple: float = 0.0
     patience: float = np.inf
+    estimator: str = ""
 
     def at(self, steps: Ints) -> Hazard:
         """Return the hazard at any sample counts."""
@@ -36,7 +37,7 @@ class AlarmCurve:
         added = self.rate[:, None] * beyond + self.ripple * np.array([[0], [-1], [1]])
         with np.errstate(divide="ignore"):
             logs = np.log(inside + np.where(steps > known, np.maximum(added, 0.0), 0.0))
-        return Hazard(logs[0], logs[1], logs[2], self.method)
+        return Hazard(logs[0], logs[1], logs[2], self.method, self.estimator)
 
     def mean(self) -> Bounded:
         """Return the mean of the first alarming sample: the sum of the survival from 0 on."""

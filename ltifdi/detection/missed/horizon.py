@@ -4,20 +4,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...numerics import survival
-from ...numerics.arrays import Floats
+from ...numerics import choose
+from ...numerics import memory as forgetting
+from ...numerics.arrays import Floats, Ints
 from ...numerics.hazard import LOG_UNDERFLOW, Hazard
+from ...numerics.logic import ALARM, Automaton, SlidingCount
 from ...numerics.montecarlo.replicates import Seed, seed_sequence
+from ...numerics.problem import FirstPassage
 from ...rules.base import Detector
 from ..solver import fault_free_hazard
 from ..window import MAX_STEPS
-from .chained import chain_hazard
 from .curve import AlarmCurve
 from .trends import LONGEST_HEAD, creeps, fades, repeating_steps, settling_steps
 
 _ROUGH_RTOL = 0.3
 # A hazard below this, over the monitor's memory, is left to the false-alarm engines.
 _RARE = 1.0
+
+
+def survival_problem(detector: Detector, shift: Floats, steps: Ints, onset: int) -> FirstPassage:
+    """State a miss. An m of n from whose window no sample has time to leave is a plain total."""
+    logic = detector.logic
+    if isinstance(logic, SlidingCount) and onset - 1 + len(shift) <= logic.length:
+        totals = np.arange(logic.count)
+        logic = Automaton(logic.region, np.column_stack([totals, np.r_[totals[1:], ALARM]]))
+    return FirstPassage(detector.process, logic, steps, "survival", shift, onset)
 
 
 def alarm_curve(
@@ -40,7 +51,7 @@ def alarm_curve(
     settled = settling_steps(detector, shift, onset, 1e-2 * rtol)
     if endless and creeps(shift):  # Over a long wait, even the slowest drift adds up.
         settled = None
-    memory = 3 * survival.memory_of(process, detector.logic, 10**12, rtol) if process.stable else 0
+    memory = _memory(detector) if process.stable else 0
     late = None  # The curve under the fault's final value, if alarms are then rare.
     if settled is not None:
         biased = replace(detector, process=replace(process, offset=process.offset + shift[-1]))
@@ -53,10 +64,9 @@ def alarm_curve(
 
     def follow(steps: int, accuracy: float, whole: bool) -> Hazard:
         counts = np.arange(1, steps + 1) if whole else np.array([steps])
-        if exact := chain_hazard(detector, shift[:steps], counts, onset, method, accuracy):
-            return exact
-        engine = survival.hazard if whole else survival.final_hazard
-        return engine(process, detector.logic, shift[:steps], onset, accuracy, seed)
+        return choose.solve(
+            survival_problem(detector, shift[:steps], counts, onset), method, accuracy, seed
+        )
 
     # Paths that outlast the head may wait long for a rare alarm, and then fewer are negligible.
     slowest = late
@@ -83,7 +93,7 @@ def alarm_curve(
     with np.errstate(over="ignore"):
         hazard = np.pad(np.exp([head.log_value, head.log_lower, head.log_upper]), ((0, 0), (1, 0)))
     rate, ripple = _recent_rate(hazard)
-    curve = AlarmCurve(np.arange(steps + 1), hazard, head.method, rate)
+    curve = AlarmCurve(np.arange(steps + 1), hazard, head.method, rate, estimator=head.estimator)
     if steps >= enough or (repeats and steps == LONGEST_HEAD):
         if late is not None:
             return replace(curve, rate=late.rate)
@@ -92,6 +102,12 @@ def alarm_curve(
     limited = settled is not None or hazard[1, -1] > 1
     any_rate = np.array([rate[0], 0.0, np.inf])
     return replace(curve, rate=any_rate, patience=patience if limited else np.inf)
+
+
+def _memory(detector: Detector) -> int:
+    process = detector.process
+    span = forgetting.of_process(process) + forgetting.of_logic(process, detector.logic)
+    return 3 * int(min(span, 1e12))
 
 
 def _recent_rate(hazard: Floats) -> tuple[Floats, float]:
@@ -134,4 +150,10 @@ def _fault_free_curve(
     found = fault_free_hazard(detector, steps, method=method, rtol=rtol, rng=seed)
     hazard = np.exp([found.log_value, found.log_lower, found.log_upper])
     rate = _rate(hazard[:, np.searchsorted(steps, memory)], hazard[:, -1], max(last - memory, 1))
-    return AlarmCurve(np.r_[0, steps], np.pad(hazard, ((0, 0), (1, 0))), found.method, rate)
+    return AlarmCurve(
+        np.r_[0, steps],
+        np.pad(hazard, ((0, 0), (1, 0))),
+        found.method,
+        rate,
+        estimator=found.estimator,
+    )

@@ -1,19 +1,15 @@
 """Choosing and running the engine for a detector that sees a fault."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ...numerics import survival
+from ...numerics import choose
 from ...numerics.arrays import Floats, Ints
 from ...numerics.hazard import Hazard
-from ...numerics.logic import ALARM, Automaton, SlidingCount
 from ...numerics.montecarlo.replicates import Seed
 from ...residuals.model import Residual
 from ...rules.base import Detector
 from ..faults import Fault, signature
-from .chained import chain_hazard
-from .horizon import alarm_curve
+from .horizon import alarm_curve, survival_problem
 from .trends import LONGEST_HEAD
 
 MAX_DEADLINE = 10**7
@@ -44,7 +40,7 @@ def deadline_hazard(
     detector: Detector, shift: Floats, *, onset: int = 1, method: str, rtol: float, rng: Seed
 ) -> Hazard:
     """Return the last entry of `faulty_hazard` for less work, with only its survival accurate."""
-    return _hazard(detector, shift, np.array([len(shift)]), onset, method, rtol, rng, whole=False)
+    return _hazard(detector, shift, np.array([len(shift)]), onset, method, rtol, rng)
 
 
 def _hazard(
@@ -55,23 +51,11 @@ def _hazard(
     method: str,
     rtol: float,
     rng: Seed,
-    whole: bool = True,
 ) -> Hazard:
-    detector = _within(detector, onset - 1 + len(shift))
-    if hazard := chain_hazard(detector, shift, steps, onset, method, rtol):
-        return hazard
+    problem = survival_problem(detector, shift, steps, onset)
     if len(shift) <= LONGEST_HEAD:
-        engine = survival.hazard if whole else survival.final_hazard
-        return engine(detector.process, detector.logic, shift, onset, rtol, rng)
+        return choose.solve(problem, method, rtol, rng)
+    if exact := choose.by_chain(problem, method, rtol):
+        return exact
     curve = alarm_curve(detector, shift, onset, endless=False, method=method, rtol=rtol, rng=rng)
     return curve.at(steps)
-
-
-def _within(detector: Detector, samples: int) -> Detector:
-    """Replace m of n by a plain tally if no sample has time to leave its window."""
-    logic = detector.logic
-    if not isinstance(logic, SlidingCount) or samples > logic.length:
-        return detector
-    totals = np.arange(logic.count)
-    table = np.column_stack([totals, np.r_[totals[1:], ALARM]])
-    return replace(detector, logic=Automaton(logic.region, table))

@@ -88,6 +88,11 @@ class GaussianProcess:
         return self.steady_covariance and not self.start_mean.any()
 
     @property
+    def driven_steps(self) -> int:
+        """The samples over which an input still moves the mean."""
+        return 0
+
+    @property
     def noiseless(self) -> bool:
         return not (self.B.any() or self.D.any() or self.start_factor.any())
 

@@ -1,15 +1,16 @@
-"""Seeded batches of a Monte Carlo estimate, run on all cores until its interval is narrow."""
+"""Seeds and threads for independent batches. The digits never depend on the number of cores."""
 
 import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
-from threading import Lock
+from threading import Event, Lock
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Floats
@@ -17,10 +18,11 @@ from ..arrays import Floats
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 Batch = Callable[[np.random.Generator], Floats]
 
-# The promise is 99.9 %. Stopping on an estimated variance, and skewed weights, each cost a little
-# coverage, so intervals are drawn for 99.95 %.
-_QUANTILE = 1 - 0.0005 / 2
+# The promise is 99.9 %. Stopping on an estimated variance costs a little coverage, so each limit
+# is drawn for a risk of 0.025 %.
+RISK = 0.0005 / 2
 
+_ABANDONED: ContextVar[Event | None] = ContextVar("abandoned", default=None)
 _BLAS_LOCK = Lock()
 _blas_holds: list[Any] = []
 
@@ -36,43 +38,31 @@ def seed_sequence(rng: Seed) -> np.random.SeedSequence:
     return np.random.SeedSequence(rng)
 
 
+def generator(seed: np.random.SeedSequence) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(seed))
+
+
 def half_width(batches: Floats) -> Floats:
-    """Return the half-width of the interval for the mean of equally distributed batches."""
+    """Return Student's half-width for the mean of equally distributed batches."""
     count = len(batches)
-    return stdtrit(count - 1, _QUANTILE) * batches.std(axis=0, ddof=1) / np.sqrt(count)
+    return -stdtrit(count - 1, RISK) * batches.std(axis=0, ddof=1) / np.sqrt(count)
 
 
-def few_batch_factor(count: int) -> float:
-    """Return how much wider an interval is because its variance comes from `count` batches."""
-    return float(stdtrit(count - 1, _QUANTILE) / ndtri(_QUANTILE))
+def replicate(batch: Batch, seeds: Iterable[np.random.SeedSequence]) -> Iterator[Floats]:
+    """Yield one batch for each seed, in order, computing them on all cores."""
+    abandoned = Event()
+    pool = ThreadPoolExecutor(_cores(), initializer=_ABANDONED.set, initargs=(abandoned,))
+    try:
+        yield from pool.map(lambda seed: batch(generator(seed)), seeds)
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)
 
 
-def replicate(
-    batch: Batch, rng: Seed, excess: Callable[[Floats], float], *, most: int, least: int = 32
-) -> Floats:
-    """Run `batch` until the estimate is accurate or `most` batches are done, and stack them.
-
-    `excess` maps the batches so far to the ratio of the half-width to the one wanted. Each batch
-    has its own seed, so the digits do not depend on the number of cores.
-    """
-    seeds = seed_sequence(rng)
-
-    def run(seed: np.random.SeedSequence) -> Floats:
-        return batch(np.random.Generator(np.random.SFC64(seed)))
-
-    # Freeing one large block teaches glibc to keep freed memory. Otherwise it returns each batch's
-    # arrays to the system, and faulting them back in doubles the time.
-    np.empty(30 * 2**20, np.uint8)
-    results: list[Floats] = []
-    wanted = least
-    with single_threaded_blas(), ThreadPoolExecutor(_cores()) as pool:
-        while len(results) < wanted:
-            results.extend(pool.map(run, seeds.spawn(wanted - len(results))))
-            ratio = excess(np.array(results))
-            if not ratio <= 1:
-                growth = min(1.05 * ratio**2, 4.0) if np.isfinite(ratio) else 4.0
-                wanted = min(most, int(len(results) * growth) + 2)
-    return np.array(results)
+def stop_if_abandoned() -> None:
+    """End a long batch early, once Ctrl-C or an error has ended the call that wanted it."""
+    if (abandoned := _ABANDONED.get()) and abandoned.is_set():
+        raise CancelledError
 
 
 @contextmanager

@@ -1,0 +1,5 @@
+"""Upper bounds that involve no random numbers."""
+
+from .engine import log_guaranteed
+
+__all__ = ["log_guaranteed"]

@@ -1,0 +1,124 @@
+"""The one table that picks an estimator."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from . import composition, importance, markov, smc, splitting
+from .hazard import LOG_UNDERFLOW, Hazard, log_hazard
+from .modes import has_one_mode
+from .montecarlo import plain
+from .montecarlo.driver import Budget, apportioned
+from .montecarlo.replicates import Seed, single_threaded_blas
+from .problem import FirstPassage
+
+METHODS = ("auto", "markov", "sampling", "splitting")
+# Plain simulation is taken without further thought if it needs no more work than this.
+_QUICK = 5e8
+# The work of one effective sample of splitting on a few rungs, which plain simulation may beat.
+_SPLITTING_SAMPLE = 1e6
+# The log probability of some 450 deviations.
+_BEYOND_REACH = -1e5
+
+
+def solve(problem: FirstPassage, method: str, rtol: float, rng: Seed, share: float = 1.0) -> Hazard:
+    """Return the hazard at the problem's steps. Engines never warn: the interval may be wide.
+
+    Sampling may take this `share` of the work limit.
+    """
+    if exact := by_chain(problem, method, rtol):
+        return exact
+    with single_threaded_blas():
+        return _sampled(problem, Budget.of(rtol, rng).part(share, rtol), method == "splitting")
+
+
+def by_chain(problem: FirstPassage, method: str, rtol: float) -> Hazard | None:
+    """Return the Markov chain's answer, unless there is none or sampling may do better."""
+    if not uses_chain(problem, method):
+        return None
+    process, logic, steps = problem.process, problem.logic, problem.steps
+    hazard = markov.hazard(process, logic, steps, shift=problem.shift, onset=problem.onset)
+    if method == "markov" or process.noiseless or _is_accurate(hazard, problem, rtol):
+        return apportioned(hazard.with_terms({"discretisation": 1.0}), problem.tail)
+    return None
+
+
+def uses_chain(problem: FirstPassage, method: str) -> bool:
+    """Tell whether the deterministic chain runs, refusing a `method` that cannot."""
+    if method not in METHODS:
+        raise ValueError(
+            f"method must be 'auto', 'markov', 'sampling' or 'splitting', not {method!r}."
+        )
+    if method in ("sampling", "splitting") and not problem.process.noiseless:
+        return False
+    patient = method == "markov"
+    obstacle = markov.obstacle(problem.process, problem.logic, shift=problem.shift, patient=patient)
+    if obstacle and patient:
+        raise ValueError(f"method='markov' does not apply: {obstacle}. Use method='auto'.")
+    return not obstacle
+
+
+def _is_accurate(hazard: Hazard, problem: FirstPassage, rtol: float) -> bool:
+    """A chain that ran out of work is wide, and sampling may do better."""
+    if problem.tail == "alarm":
+        return hazard.alarm_width() <= max(rtol, 1e-3)
+    _, lower, upper = (limit[-1] for limit in hazard.log_survival())
+    return bool(upper < LOG_UNDERFLOW or upper - lower <= 2 * max(rtol, 0.01))
+
+
+def _sampled(problem: FirstPassage, budget: Budget, split: bool) -> Hazard:
+    again = partial(_sampled, split=split)
+    if problem.onset > 1:
+        return composition.after_onset(problem, again, budget)
+    problem = problem.folded()
+    if problem.tail == "survival" and len(problem.steps) > 1:
+        hazard = composition.whole_curve(problem, again, budget)
+    else:
+        hazard = next(filter(None, _estimates(problem, budget, split)))
+    return apportioned(_tightened(hazard, problem), problem.tail)
+
+
+def _estimates(problem: FirstPassage, budget: Budget, split: bool) -> Iterator[Hazard | None]:
+    """Try the estimators in order. One that finds itself unfit gives None."""
+    logic, log_bound = problem.logic, problem.log_bound
+    if log_bound < _BEYOND_REACH:
+        yield Hazard.unknown(len(problem.steps))
+    plain_limits = logic.is_immediate and logic.box is not None and not split
+    if problem.tail == "alarm" and not problem.stationary and not plain_limits:
+        yield composition.past_transient(problem, partial(_sampled, split=split), budget)
+    pilot = (
+        plain.Pilot.of(problem, budget) if problem.tail == "survival" or log_bound > -5 else None
+    )
+    if pilot and (pilot.share > 0.5 or (pilot.work_needed(budget.rtol) < _QUICK and not split)):
+        yield plain.solve(pilot, budget)
+    if not split:
+        if importance.applies(problem):
+            yield importance.solve(problem, budget)
+        if not smc.obstacle(problem) and has_one_mode(problem, budget):
+            yield smc.solve(problem, budget)
+        if pilot and pilot.horizon < problem.last and not logic.has_episodes and log_bound > -1:
+            pilot = plain.Pilot.of(problem, budget, horizon=2**19 if logic.overhead == 0 else 2**15)
+        if pilot and pilot.work_needed(budget.rtol) < _SPLITTING_SAMPLE * (3.5 / budget.rtol) ** 2:
+            yield plain.solve(pilot, budget)
+    yield splitting.solve(problem, budget)
+    if pilot:
+        yield plain.solve(pilot, budget.part(0.2, budget.rtol))
+    yield Hazard.unknown(len(problem.steps))
+
+
+def _tightened(hazard: Hazard, problem: FirstPassage) -> Hazard:
+    """Use what is certain: the hazard never falls, and never passes the guaranteed bound."""
+    upper = np.minimum(hazard.log_upper, log_hazard(problem.log_bound))
+    upper[problem.steps < problem.logic.earliest] = -np.inf
+    upper = np.minimum.accumulate(upper[::-1])[::-1]
+    lower = np.minimum(np.maximum.accumulate(hazard.log_lower), upper)
+    value = hazard.log_value
+    # Where the event was never seen, zero is not a safe answer.
+    if problem.tail == "alarm" and value[-1] == -np.inf:
+        value = upper
+    elif problem.tail == "survival" and value[-1] == np.inf:
+        value = np.minimum(value, lower[-1])
+    value = np.clip(np.maximum.accumulate(value), lower, upper)
+    return replace(hazard, log_value=value, log_lower=lower, log_upper=upper)

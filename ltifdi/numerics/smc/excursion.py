@@ -1,0 +1,78 @@
+"""The model of an episode: an excursion of a counter from idle to its alarm.
+
+`montecarlo.episodes` explains the two copies of the counter.
+"""
+
+from collections.abc import Callable, Hashable
+from functools import singledispatch
+
+import numpy as np
+
+from ..arrays import Ints
+from ..logic import ALARM, INSIDE, Automaton, SlidingCount
+from .model import DEAD, Graph
+
+# The terminal nodes. The later copy goes on in plain simulation, or has alarmed too.
+GOES_ON, BOTH = 1, 2
+MOST_NODES = 5000
+
+
+@singledispatch
+def episode_graph(logic: Automaton, states: int) -> Graph | None:
+    """A node is a pair of the copies' states. The path ends when the later is idle again."""
+    table = logic.signed_table.tolist()
+
+    def successor(pair: tuple[int, int] | None, symbol: int) -> Hashable:
+        earlier, later = (0, None) if pair is None else pair
+        after = ALARM if earlier == ALARM else table[earlier][symbol]
+        later = 0 if later is None else table[later][symbol]
+        if earlier == ALARM and later == ALARM:
+            return BOTH
+        return (
+            DEAD if after == later else GOES_ON if (after, later) == (ALARM, 0) else (after, later)
+        )
+
+    return _explored(successor, lambda pair: pair[0] == ALARM, states)
+
+
+@episode_graph.register
+def _(logic: SlidingCount, states: int) -> Graph | None:
+    """A node counts the exceeding and the quiet samples, none of which has left the window."""
+
+    def successor(counts: tuple[int, int] | None, symbol: int) -> Hashable:
+        exceeding, quiet = counts or (0, 0)
+        exceeding, quiet = exceeding + (symbol != INSIDE), quiet + (symbol == INSIDE)
+        if not exceeding or quiet > logic.length - logic.count:
+            return DEAD
+        return GOES_ON if exceeding == logic.count else (exceeding, quiet)
+
+    return _explored(successor, lambda _: False, states)
+
+
+def later_history(history: Ints) -> Ints:
+    """Drop an episode's first sample, the highest bit, from the record of its exceedances."""
+    below = history >> 1
+    for shift in (1, 2, 4, 8, 16, 32):
+        below |= below >> shift
+    return history & below
+
+
+def _explored(successor: Callable, has_alarmed: Callable, states: int) -> Graph | None:
+    """Number the nodes from the start, which is None. Give up if there are too many."""
+    nodes: list[Hashable] = [None, GOES_ON, BOTH]
+    numbers: dict[Hashable, int] = {DEAD: DEAD} | {node: i for i, node in enumerate(nodes)}
+    rows = []
+    for node in nodes:
+        following = [DEAD if node in (GOES_ON, BOTH) else successor(node, x) for x in range(3)]
+        for child in following:
+            if numbers.setdefault(child, len(nodes)) == len(nodes):
+                nodes.append(child)
+        if len(nodes) > MOST_NODES:
+            return None
+        rows.append([numbers[child] for child in following])
+    alarmed = np.array([False, True, True, *map(has_alarmed, nodes[3:])])
+    return Graph.of(np.array(rows), states)._replace(
+        alarmed=alarmed,
+        terminal=np.isin(np.arange(len(nodes)), (GOES_ON, BOTH)),
+        log_reward=np.where(alarmed, 0.0, -np.inf),
+    )

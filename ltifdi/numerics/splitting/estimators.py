@@ -1,0 +1,191 @@
+"""The events that splitting is run on: survival, an episode, and an alarm within a window."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..hazard import Hazard
+from ..logic import Logic
+from ..montecarlo.driver import LEAST_BATCHES, Budget, Estimator, estimate
+from ..montecarlo.episodes import Episodes, window_for
+from ..montecarlo.intervals import WeightedAlarms, Window, weighted_survival
+from ..montecarlo.simulator import Ends, Simulator
+from ..scans import Samples, scan
+from ..problem import FirstPassage
+from .events import relaxations
+from .ladder import Ladder, pilot
+
+NAME = "multilevel splitting"
+# The most samples, times outputs, in one path.
+LONGEST = 2**14
+
+
+def solve(problem: FirstPassage, budget: Budget) -> Hazard | None:
+    """Return None if no level makes the event likely, or the paths would be too long."""
+    if problem.tail == "survival":
+        return _survival(problem, budget)
+    if problem.stationary and problem.logic.has_episodes:
+        return _episodes(problem, budget)
+    return _window(problem, budget)
+
+
+def log_pilot_rate(problem: FirstPassage, length: int, log_enough: float, budget: Budget) -> float:
+    """Return a rough log probability that the logic alarms in `length` samples, or a bound on it."""
+    found = ladder_for(problem, length, partial(alarmed, problem.logic), budget, log_enough)
+    return found.log_probability if found else 0.0
+
+
+def alarms(logic: Logic, samples: Samples) -> np.ndarray:
+    return scan(logic, logic.start(len(samples.gain)), samples)[1]
+
+
+def alarmed(logic: Logic, samples: Samples) -> Bools:
+    return alarms(logic, samples) > 0
+
+
+def ladder_for(
+    problem: FirstPassage,
+    length: int,
+    test: Callable[[Samples], Bools],
+    budget: Budget,
+    log_enough: float = -np.inf,
+    simulator: Simulator | None = None,
+) -> Ladder | None:
+    if length * problem.process.outputs > LONGEST:
+        return None
+    events = relaxations(problem, simulator or Simulator(problem.process, length), length, test)
+    found = next(filter(None, (pilot(event, budget, log_enough) for event in events)), None)
+    # Only a nested event is bounded by a likelier one.
+    return found
+
+
+def population(ladder: Ladder, budget: Budget) -> int:
+    """Return the paths in a replicate: enough that its estimate is not too skewed."""
+    fixed = ladder.work(0)
+    affordable = (budget.work / LEAST_BATCHES - fixed) / (ladder.work(1) - fixed)
+    wanted = max(len(ladder.levels) * (24 if budget.rtol < 0.2 else 12), 256)
+    wanted = max(wanted, min(2 * fixed / (ladder.work(1) - fixed), 8192 * 0.1 / budget.rtol))
+    return int(max(min(wanted, affordable, 2**23 / len(ladder.event.mean)), 64)) // 16 * 16
+
+
+def _driven(
+    problem: FirstPassage,
+    ladder: Ladder,
+    count: int,
+    batch: Callable[[np.random.Generator], Floats],
+    summary: Callable[[Floats], Hazard],
+    budget: Budget,
+) -> Hazard:
+    estimator = Estimator(NAME, batch, ladder.work(count), summary)
+    if ladder.complete:
+        return estimate(estimator, problem.tail, budget)
+    if not ladder.event.nested:
+        return Hazard.unknown(len(problem.steps))
+    # The ladder gives out above the event, so its last rung is only an upper limit.
+    hazard = estimate(estimator, problem.tail, budget.part(0.2, 0.3))
+    return hazard.upper_limit_only(problem.tail, "below the last level")
+
+
+def _survival(problem: FirstPassage, budget: Budget) -> Hazard | None:
+    log_enough = budget.log_floor + np.log(budget.rtol / 4)
+    ladder = ladder_for(
+        problem, problem.last, lambda samples: ~alarmed(problem.logic, samples), budget, log_enough
+    )
+    if ladder is None:
+        return None
+    count = population(ladder, budget)
+
+    def batch(rng: np.random.Generator) -> Floats:
+        return np.array([ladder.climb(count, rng)[0]])
+
+    return _driven(problem, ladder, count, batch, partial(weighted_survival, paths=count), budget)
+
+
+def _episodes(problem: FirstPassage, budget: Budget) -> Hazard | None:
+    """Split on one episode. It is cut at a length that hardly any outlasts."""
+    logic, (episode, length, longest) = problem.logic, problem.logic.episode()
+    longest = min(longest, problem.last)
+
+    def test(samples: Samples) -> Bools:
+        first = samples._replace(centre=samples.centre[:1], deviations=samples.deviations[:1])
+        return alarmed(episode, samples) & alarmed(logic.first_exceedance, first)
+
+    def late(first: np.ndarray) -> Bools:
+        return (first > 0.75 * length) & (length < longest)
+
+    while True:
+        simulator = Simulator(problem.process, length := min(length, longest))
+        length = simulator.size * -(-length // simulator.size)
+        if not (ladder := ladder_for(problem, length, test, budget, simulator=simulator)):
+            return None
+        samples = ladder.event.samples(ladder.paths, ladder.levels[-1])
+        if late(alarms(episode, samples)).mean() <= 0.01:
+            break
+        length += length // 2
+    count, event = population(ladder, budget), ladder.event
+    window = window_for(problem, length, ladder.log_probability, budget.negligible, steady=True)
+    episodes = Episodes(problem, window, simulator, ladder.work(count) / count, True)
+
+    def batch(rng: np.random.Generator) -> Floats:
+        log_estimate, paths = ladder.climb(count, rng)
+        samples = event.samples(paths, ladder.levels[-1])
+        first = alarms(episode, samples)
+        weights = np.full(count, np.exp(log_estimate - ladder.log_probability) / count)
+        if not ladder.complete:  # Any episode on the last level might be an alarm.
+            return np.append(weights.sum() * window.grid(problem.steps), 0.0)
+        memory, second = scan(logic, logic.start(count), samples.after(1))
+        ends = Ends(paths[event.centre.size :].astype(float), memory, np.full(count, length))
+        curve = episodes.probabilities(weights, first, second + (second > 0), ends, rng)
+        return np.append(curve, curve[2] * late(first).mean())
+
+    summary = WeightedAlarms(
+        window, problem.steps, ladder.log_probability, count, budget.negligible
+    )
+    return _driven(problem, ladder, count, batch, summary, budget)
+
+
+def _window(problem: FirstPassage, budget: Budget) -> Hazard | None:
+    """Split on any alarm in a window, which grows until the logic forgets its own start."""
+    logic, period = problem.logic, problem.logic.period
+    run, log_rate = logic.shortest_run, min(problem.log_bound - np.log(problem.last), -10.0)
+    most, steady = LONGEST // problem.process.outputs, problem.stationary and not logic.total
+
+    def forgetful(samples: Samples) -> float:
+        """Return the share of the late alarms that a copy switched on later would not raise."""
+        if window.settled is None:
+            return 0.0
+        first, skipped = alarms(logic, samples), window.settled - run
+        late = first > window.settled
+        again = alarms(logic, samples.after(skipped)) + skipped > window.settled
+        return float(np.mean(~again[late])) if late.any() else 1.0
+
+    while True:
+        run = period * -(-run // period)
+        window = window_for(
+            problem, 3 * run // 2, log_rate, budget.negligible, steady=steady, spans=1.5
+        )
+        if window.settled:
+            window = Window(*(period * -(-n // period) for n in (window.length, window.settled)))
+        if window.length > most:
+            window = Window(min(most, problem.last) // 4)
+        ladder = ladder_for(problem, window.length, partial(alarmed, logic), budget)
+        if not window.settled:
+            break
+        if ladder and forgetful(ladder.event.samples(ladder.paths, ladder.levels[-1])) <= 0.01:
+            break
+        run *= 2
+    if ladder is None:
+        return None
+    count, grid = population(ladder, budget), window.grid(problem.steps)
+
+    def batch(rng: np.random.Generator) -> Floats:
+        log_estimate, paths = ladder.climb(count, rng)
+        samples = ladder.event.samples(paths, ladder.levels[-1])
+        shares = np.searchsorted(np.sort(alarms(logic, samples)), grid, side="right") / count
+        return np.exp(log_estimate - ladder.log_probability) * np.append(shares, forgetful(samples))
+
+    allowance = budget.negligible + (period - 1) / problem.last
+    summary = WeightedAlarms(window, problem.steps, ladder.log_probability, count, allowance)
+    return _driven(problem, ladder, count, batch, summary, budget)
