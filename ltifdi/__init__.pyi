@@ -17,7 +17,7 @@ from .detection.missed import (
     smallest_fault,
 )
 from .detection.oscillations import OscillationResponse, oscillation_response
-from .detection.replays import Replay, replay
+from .detection.replays import Replay, check_fit, replay
 from .detection.response import (
     DetectionResponse,
     MarkovFault,
@@ -74,7 +74,7 @@ from .reliability import (
 from .reliability.bank import ResidualBank, design_bank
 from .reliability.triplex import TriplexReliability, triplex_reliability
 from .residuals import Residual, ar1, ar2, arma
-from .residuals.fitting import FitCheck, FitResult, Log, check_fit, fit_residual
+from .residuals.fitting import FitCheck, FitResult, Log, fit_residual
 from .residuals.structures import (
     NonlinearResidual,
     analytical_redundancy,

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from threading import Lock
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -18,7 +18,7 @@ def kernel(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
     """
     import numba
 
-    jit = functools.partial(numba.njit, function, nogil=True, error_model="numpy")
+    jit: Any = functools.partial(numba.njit, function, nogil=True, error_model="numpy")
     try:
         return jit(cache=True)
     except RuntimeError:  # No folder for the cache can be written.

@@ -232,7 +232,7 @@ def test_innovation_is_recognised_as_white():
 
 
 def test_work_limit_gives_a_wide_interval_and_a_warning(monkeypatch):
-    monkeypatch.setattr("ltifdi.numerics.crossings.estimate._WORK_LIMIT", 1e5)
+    monkeypatch.setattr("ltifdi.numerics.montecarlo.driver.WORK_LIMIT", 1e6)
     with pytest.warns(fdi.AccuracyWarning, match="work limit"):
         result = fdi.false_alarm(OSCILLATING, 48.489418306744817)
     assert holds(result, 2.241e-6)

@@ -62,7 +62,7 @@ def _survival(problem: FirstPassage, budget: Budget) -> Hazard | None:
 
     def log_estimate(count: int, rng: np.random.Generator) -> tuple[float, float]:
         ended, moves = sampler.run(count, rng)
-        return _log_total(ended), moves * sampler.move_work
+        return _log_total(ended.logs), moves * sampler.move_work
 
     if not (sized := _population(log_estimate, budget)):
         return None
@@ -114,7 +114,7 @@ def _alarm(problem: FirstPassage, budget: Budget) -> Hazard | None:
     def log_estimate(count: int, rng: np.random.Generator) -> tuple[float, float]:
         ended, work = episodes_of(count, rng)
         latest.append(int(np.quantile(np.append(ended.tags[:, STEP], run), 0.999)))
-        return _log_total(ended), work
+        return _log_total(ended.logs[ended.tags[:, NODE] != BOTH]), work
 
     if not (sized := _population(log_estimate, budget)):
         return None
@@ -218,7 +218,7 @@ def _population(
     return count, count * each
 
 
-def _log_total(ended: "Particles") -> float:
-    top = ended.logs.max(initial=-1e300)
+def _log_total(logs: Floats) -> float:
+    top = logs.max(initial=-1e300)
     with np.errstate(divide="ignore"):
-        return float(top + np.log(np.exp(ended.logs - top).sum()))
+        return float(top + np.log(np.exp(logs - top).sum()))

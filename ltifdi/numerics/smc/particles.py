@@ -55,7 +55,7 @@ class Sampler:
         logs += np.sum(pull**2 - np.log1p(values.clip(0.0)), axis=1) / 2
         self.log_expected = float(np.logaddexp.reduce(logs))
         self.cumulative = np.cumsum(np.exp(logs - max(self.log_expected, -1e300)))
-        self.move_work = 70 + 4 * size**2 + len(model.mean) ** 2 / 2
+        self.move_work = 120 + 4 * size**2 + len(model.mean) ** 2 / 2
 
     def run(self, count: int, rng: np.random.Generator) -> tuple[Particles, int]:
         """Return the ended particles, whose weights add up to an unbiased estimate, and the moves.

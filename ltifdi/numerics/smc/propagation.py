@@ -178,7 +178,7 @@ def _forward(
             if before < 0 or graph.terminal[node]:
                 continue
             slope, curvature = twist.slope[layer, node], twist.curvature[layer, node]
-            log_total, centre, mode = -np.inf, np.zeros(size), np.zeros(size)
+            log_total, mode = -np.inf, np.zeros(size)
             spread = np.zeros((size, size))
             for edge in edges[firsts[node] : firsts[node + 1]]:
                 parent, leaves, symbol = edge // 6, edge // 3 % 2, edge % 3
@@ -201,16 +201,13 @@ def _forward(
                     continue
                 log_total, share = _added(log_total, log_mass + log_met + log_in)
                 met = combined(moved, 1.0, times(onward, combined(gradient, -push, felt)))
-                mode = combined(mode, share, combined(combined(met, push, cross), -1.0, mode))
+                apart = combined(combined(met, push, cross), -1.0, mode)
+                mode = combined(mode, share, apart)
                 # The restriction as a Gaussian factor in y, applied without the future.
                 precision = stiffness / max(1 - stiffness * variance, 1e-12)
-                pull = push + precision * (y_shift + push * variance)
                 add_outer(onward, -precision / (1 + precision * y_variance), cross)
-                apart = combined(moved, pull / (1 + precision * y_variance), cross)
-                apart = combined(apart, -1.0, centre)
                 blend(spread, share, onward)
                 add_outer(spread, share * (1 - share), apart)
-                centre = combined(centre, share, apart)
             if log_total > -np.inf:
                 for i in range(size):
                     mode[i] *= graph.mask[node, i]

@@ -4,7 +4,6 @@ import pytest
 from scipy import stats
 
 import ltifdi as fdi
-from ltifdi.numerics.survival import curve
 from tests.oracles import agrees_with_count, hidden, simulate_outputs, unit_ar1
 
 # pole, threshold, step, ramp, steps, probability
@@ -129,10 +128,9 @@ def test_same_call_gives_the_same_digits_and_another_seed_others():
     assert "sampling" in repr(first)
 
 
-def test_work_limit_warns(monkeypatch):
-    monkeypatch.setattr(curve, "WORK_LIMIT", 1e4)
-    with pytest.warns(fdi.AccuracyWarning, match="rtol"):
-        fdi.missed_detection(SECOND_ORDER, 3, STEP, steps=8, rtol=1e-5)
+def test_work_limit_warns():
+    with pytest.warns(fdi.AccuracyWarning, match="effort=.* should reach it"):
+        fdi.missed_detection(SECOND_ORDER, 3, STEP, steps=8, rtol=1e-5, effort=1e-3, method="sampling")
 
 
 @pytest.mark.parametrize(
