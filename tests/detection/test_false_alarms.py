@@ -193,10 +193,11 @@ def test_alarms_fall_with_threshold_and_count_and_rise_with_the_window(
 
 
 def test_same_call_gives_the_same_digits_on_any_number_of_cores(monkeypatch):
-    first = fdi.false_alarm(OSCILLATING, 45.0)
+    first = fdi.false_alarm(OSCILLATING, 45.0, method="sampling")
     monkeypatch.setattr("ltifdi.numerics.montecarlo.replicates._cores", lambda: 1)
-    assert fdi.false_alarm(OSCILLATING, 45.0) == first
-    assert fdi.false_alarm(OSCILLATING, 45.0, rng=1).probability != first.probability
+    assert fdi.false_alarm(OSCILLATING, 45.0, method="sampling") == first
+    other = fdi.false_alarm(OSCILLATING, 45.0, method="sampling", rng=1)
+    assert other.probability != first.probability
 
 
 def test_neighbouring_thresholds_give_a_smooth_falling_curve():
@@ -231,10 +232,9 @@ def test_innovation_is_recognised_as_white():
     assert fdi.false_alarm(hidden(WHITE, 8), 6).method == "markov"
 
 
-def test_work_limit_gives_a_wide_interval_and_a_warning(monkeypatch):
-    monkeypatch.setattr("ltifdi.numerics.montecarlo.driver.WORK_LIMIT", 1e6)
+def test_work_limit_gives_a_wide_interval_and_a_warning():
     with pytest.warns(fdi.AccuracyWarning, match="work limit"):
-        result = fdi.false_alarm(OSCILLATING, 48.489418306744817)
+        result = fdi.false_alarm(OSCILLATING, 48.489418306744817, method="sampling", effort=1e-4)
     assert holds(result, 2.241e-6)
     assert half_width(result) > 0.01
 

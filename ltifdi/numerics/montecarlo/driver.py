@@ -111,10 +111,10 @@ def apportioned(hazard: Hazard, tail: Tail) -> Hazard:
 def _excess(hazard: Hazard, tail: Tail, budget: Budget) -> float:
     """Return the sampling error over what the other error terms leave of the tolerance."""
     logs = hazard.log_alarm() if tail == "alarm" else hazard.log_survival()
-    if logs.upper[-1] <= budget.log_floor + np.log(budget.rtol):
+    if budget.rtol == np.inf or logs.upper[-1] <= budget.log_floor + np.log(budget.rtol):
         return 0.0
     sampling = hazard.error_terms.get(SAMPLING, 0.0)
-    if not np.isfinite(sampling + logs.value[-1]):
+    if not (np.isfinite(sampling) and np.isfinite(logs.value[-1])):
         return np.inf
     rtol = budget.rtol * (1 + np.exp(min(budget.log_floor - logs.value[-1], 50.0)))
     # More batches cannot narrow what the method itself leaves open.

@@ -14,6 +14,7 @@ from .simulator import Simulator
 _PILOT_SAMPLES = 2**20
 _FEWEST_EVENTS = 8
 _FEWEST_PATHS = 64
+_LEAST_WORK = 3e7
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,9 @@ def solve(pilot: Pilot, budget: Budget, paths: float | None = None) -> Hazard:
     while last > pilot.horizon and 2 * pilot.batch_work(_FEWEST_PATHS, last) > budget.work:
         last = max(last // 2, pilot.horizon)
     fixed, each = pilot.batch_work(0, last), pilot.batch_work(1024, last) / 1024
-    wanted = min(paths or pilot.paths_needed(budget.rtol), budget.work / each)
+    # Where an alarm is certain few paths would do, but earlier samples deserve a moment's work.
+    wanted = max(paths or pilot.paths_needed(budget.rtol), min(_LEAST_WORK / each, 4096))
+    wanted = min(wanted, budget.work / each)
     size = int(np.clip(min(wanted / 4, max(2e8, 10 * fixed) / each), _FEWEST_PATHS, 8192))
     grid = np.minimum(problem.steps, last)
 
@@ -104,6 +107,6 @@ def solve(pilot: Pilot, budget: Budget, paths: float | None = None) -> Hazard:
     work = pilot.batch_work(size, last)
     if paths:
         budget = budget.part(1.0, np.inf)
-    least = max(min(round(wanted / size), int(budget.work / work)), 2) if paths else 2
+    least = max(min(round(wanted / size), int(budget.work / work)), 2) if paths else 4
     estimator = Estimator("plain simulation", batch, work, summary, least)
     return estimate(estimator, problem.tail, budget)

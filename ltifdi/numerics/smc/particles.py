@@ -109,7 +109,9 @@ def _advance(
         expected = population / (1 + math.exp(min(totals[1] - log_running, 700.0)))
         totals[0] = log_running - math.log(expected)
         order = _order(running.tags, moved, len(graph.successors))
-        parents = _resampled(masses, order, expected if log_running > -np.inf else 0.0, rng.random())
+        parents = _resampled(
+            masses, order, expected if log_running > -np.inf else 0.0, rng.random()
+        )
         running = _children(dynamics, graph, running, parents, moved, edges, rng.random())
         running, newly = _retired(graph, len(dynamics.limits), running, ended, finished, totals[0])
         if newly:
@@ -260,7 +262,9 @@ def _children(
         centre, width = edges[i, symbol, _CENTRE], edges[i, symbol, _WIDTH]
         standard = interval_quantile(low, high, inside, beyond, level)
         noise = centre + width * standard
-        logs[child] = edges[i, symbol, _VALUE] + ((centre / width) ** 2 - standard**2 + noise**2) / 2
+        logs[child] = (
+            edges[i, symbol, _VALUE] + ((centre / width) ** 2 - standard**2 + noise**2) / 2
+        )
 
         step, first = before[i, STEP], before[i, FIRST]
         row = min(step, len(K) - kinds + (step % kinds if kinds > 1 else 0))

@@ -122,7 +122,8 @@ def test_noiseless_residual_is_certain(size, expected):
 
 def test_same_call_gives_the_same_digits_and_another_seed_others():
     first, again, other = (
-        fdi.missed_detection(SECOND_ORDER, 3, STEP, steps=8, rng=seed) for seed in (0, 0, 1)
+        fdi.missed_detection(SECOND_ORDER, 3, STEP, steps=8, rng=seed, method="sampling")
+        for seed in (0, 0, 1)
     )
     assert first == again != other
     assert "sampling" in repr(first)
@@ -130,7 +131,9 @@ def test_same_call_gives_the_same_digits_and_another_seed_others():
 
 def test_work_limit_warns():
     with pytest.warns(fdi.AccuracyWarning, match="effort=.* should reach it"):
-        fdi.missed_detection(SECOND_ORDER, 3, STEP, steps=8, rtol=1e-5, effort=1e-3, method="sampling")
+        fdi.missed_detection(
+            SECOND_ORDER, 3, STEP, steps=8, rtol=1e-5, effort=1e-3, method="sampling"
+        )
 
 
 @pytest.mark.parametrize(
