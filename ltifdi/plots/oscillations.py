@@ -26,8 +26,8 @@ def oscillation_plot(
     colour = line.get_color()
     panel.plot(hertz[response.worst], shown[response.worst], "*", color=colour, markersize=12)
     if (never := np.isinf(values)).any():
-        at_top = {"transform": panel.get_xaxis_transform(), "clip_on": False, "color": colour}
-        panel.plot(hertz[never], np.ones(never.sum()), "^", label="never detected", **at_top)
+        (marks,) = panel.plot(hertz[never], np.ones(never.sum()), "^", label="never detected")
+        marks.set(transform=panel.get_xaxis_transform(), clip_on=False, color=colour)
     if solved:
         panel.set_ylim(0, max(panel.get_ylim()[1], 1.08 * np.nanmax(shown, initial=0.0)))
     elif (values > 0).any():

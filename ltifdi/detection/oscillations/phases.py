@@ -5,7 +5,8 @@ the phases that are worst where misses are frequent are nearly always the worst 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from ...numerics.gaussian.process import GaussianProcess
 from ...numerics.logic import Logic
 
 PHASES = np.linspace(0.0, 2 * np.pi, 96, endpoint=False)
-_CANDIDATES = 3
+# The most peaks that are followed up, and their least height as a share of the highest.
+_CANDIDATES, _CONTENDING = 3, 0.7
 # Paths for each phase: to find an amplitude whose misses can be counted, and then to count them.
 _FEW_PATHS, _MANY_PATHS = 64, 4000
 _MOST_SAMPLES_A_PHASE = 1e6
@@ -23,10 +25,16 @@ _MOST_DOUBLINGS, _BISECTIONS = 30, 6
 
 
 class Suspects(NamedTuple):
-    """The phases most likely to be missed, worst first, and whether any amplitude is detected."""
+    """The phases most likely to be missed, worst first, and its share of misses at an amplitude.
+
+    At the amplitude `deviation` the fault is as large as the noise. None above `largest` is tried.
+    """
 
     phases: Floats
-    detectable: bool
+    amplitude: float
+    missed: float
+    deviation: float
+    largest: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +46,7 @@ class Screen:
     shifts: Floats
     seed: np.random.SeedSequence
 
-    def suspects(self, *, amplitude: float = np.inf, probability: float = 0.0) -> Suspects:
+    def suspects(self, amplitude: float, probability: float) -> Suspects:
         """Rank the phases as near an `amplitude`, or a miss `probability`, as counts allow."""
         countable = self._amplitude_missed(max(probability, _COUNTABLE), amplitude)
         paths = int(np.clip(_MOST_SAMPLES_A_PHASE / len(self.shifts), _FEW_PATHS, _MANY_PATHS))
@@ -46,15 +54,17 @@ class Screen:
         first, second = np.split(misses, 2)
         if np.array_equal(first, second):  # The monitor cannot tell a wave from its negative.
             misses = first
-        peaks = np.flatnonzero((misses >= np.roll(misses, 1)) & (misses > np.roll(misses, -1)))
+        is_peak = (misses >= np.roll(misses, 1)) & (misses > np.roll(misses, -1))
+        peaks = np.flatnonzero(is_peak & (misses > _CONTENDING * misses.max()))
         ranked = peaks[np.argsort(-misses[peaks], kind="stable")] if peaks.size else [0]
-        return Suspects(PHASES[ranked[:_CANDIDATES]], countable < self._largest)
+        phases = PHASES[ranked[:_CANDIDATES]]
+        return Suspects(phases, countable, misses.max(), self._one_deviation, self._largest)
 
     @property
     def _largest(self) -> float:
         return self._one_deviation * 2.0**_MOST_DOUBLINGS
 
-    @property
+    @cached_property
     def _one_deviation(self) -> float:
         deviation = np.sqrt(self.process.variances(len(self.shifts)).max())
         return float((deviation or 1.0) / (np.abs(self.shifts).max() or 1.0))
@@ -82,7 +92,7 @@ class Screen:
         A, B, C, D = process.noise
         state = rng.standard_normal((pairs, process.start_factor.shape[1])) @ process.start_factor.T
         phase, path = np.divmod(np.arange(len(PHASES) * 2 * pairs), 2 * pairs)
-        memory = self.logic.start(len(path))
+        memory: Any = self.logic.start(len(path))
         for mean, shift in zip(process.mean(len(self.shifts)), self.shifts, strict=True):
             drive = rng.standard_normal((pairs, D.shape[1]))
             noise, state = state @ C.T + drive @ D.T, state @ A.T + drive @ B.T
