@@ -224,7 +224,7 @@ class MOutOfN(CountingRule):
 
     def _logic(self, region: Region) -> Counting:
         if self._fits_table():
-            return super()._logic(region)
+            return Automaton(region, _table(self), window=(self.m, self.n))
         return SlidingCount(region, self.m, self.n)
 
     def _in_samples(self, dt: float | None) -> Self:

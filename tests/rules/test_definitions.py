@@ -141,4 +141,4 @@ class Given(fdi.SampleRule):
 )
 def test_bad_rule_is_refused_by_argument(residual, make, cause):
     with pytest.raises((ValueError, TypeError), match=cause):
-        fdi.false_alarm(residual, make())
+        fdi.false_alarm(residual, make(), steps=10)

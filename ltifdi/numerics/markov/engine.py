@@ -28,12 +28,11 @@ def obstacle(
     logic: Logic,
     *,
     shift: Floats | None = None,
-    filter_states: int = 0,
     patient: bool = False,
 ) -> str | None:
     """Say why no chain gives an accurate answer within seconds, if none does.
 
-    A `patient` caller gets larger chains in the plane. `filter_states` is ignored.
+    A `patient` caller gets larger chains in the plane.
     """
     if process.noiseless or _blind(logic):
         return None
