@@ -222,7 +222,9 @@ class Plant(Tabular):
         if model.dt == 0 and self.dt:
             model = replace(model, system=balanced.restored(balanced.system)).sampled(self.dt)
             moves = model.system._replace(A=model.system.A - np.eye(len(model.system.A)))
-            balanced = Balanced.in_units(moves, True, balanced.units)
+            balanced = Balanced.in_units(
+                moves, True, balanced.units, min(balanced.rate * self.dt, 1)
+            )
         return replace(model, system=balanced.physical()), balanced, ranks
 
     def _table(self) -> tuple[str, Rows]:

@@ -67,7 +67,7 @@ def _kalman(noise: Linear) -> tuple[Floats, Floats]:
 def _kalman_bucy(noise: Linear) -> Floats:
     """Return the continuous gain, by Cayley's transform, which keeps innovations white."""
     A, B, C, D = noise
-    shift = 2 * np.linalg.norm(A, 2) or 1.0
+    shift = 2 * max(np.linalg.norm(A, 2), 1.0)
     inverse, root = np.linalg.inv(shift * np.eye(len(A)) - A), np.sqrt(2 * shift)
     moved = 2 * shift * inverse - np.eye(len(A))
     gain, _ = _kalman(Linear(moved, root * inverse @ B, root * C @ inverse, D + C @ inverse @ B))
@@ -138,7 +138,9 @@ def _refined(system: Linear, gain: Floats) -> Floats | None:
             break
         previous, P = gain, state_covariance(A - gain @ C, B - gain @ D)
         gain = np.linalg.solve(C @ P @ C.T + D @ D.T, C @ P @ A.T + D @ B.T).T
-        if np.linalg.norm(gain - previous) <= 1e-8 * np.linalg.norm(gain):
+        # The second term settles a gain that is zero but for round-off.
+        settled = 1e-8 * np.linalg.norm(gain) + 1e-15 * np.linalg.norm(B) / np.linalg.norm(D)
+        if np.linalg.norm(gain - previous) <= settled:
             return gain
     return None
 

@@ -84,8 +84,8 @@ def fault_signatures(plant: Plant, *, frequencies: ArrayLike | None = None) -> "
     DataFrame of bool
         A row for each signature, and a column for each fault. Its ``attrs`` hold:
 
-        - ``"undetectable"``: the faults that no row sees;
-        - ``"indistinguishable"``: the groups of other faults that no row tells apart;
+        - ``"undetectable"``: the faults that no residual sees, at the `frequencies` if given;
+        - ``"indistinguishable"``: the groups of other faults that none tells apart;
         - ``"summary"``: both in words;
         - ``"rank_gap"``: as for `ResidualGenerator`.
 
@@ -108,12 +108,14 @@ def fault_signatures(plant: Plant, *, frequencies: ArrayLike | None = None) -> "
             "the number of signatures. Name fewer, or use design_bank, which lists none."
         )
     start = Directions.of(plant)
-    found = _signatures(start, start.seen()[:count], 0)
+    found = list(_signatures(start, start.seen()[:count], 0))
+    seen = shown = np.array([row for row, _ in found], dtype=bool).reshape(-1, count)
     if frequencies is not None:
-        found = _showing_at(plant, found, frequencies)
-    rows = sorted(tuple(seen.tolist()) for seen, _ in found)
+        showing = _showing_at(plant, [ignored for _, ignored in found], frequencies)
+        shown = seen & np.array(list(showing), dtype=bool).reshape(-1, count)
+    rows = sorted(seen[(seen == shown).all(axis=1)].tolist())
     table = pd.DataFrame(rows, columns=list(plant.faults), dtype=bool)
-    table.attrs = isolability(table.to_numpy(), plant.faults) | {"rank_gap": start.ranks.gap}
+    table.attrs = isolability(shown, plant.faults) | {"rank_gap": start.ranks.gap}
     warn_if_unclear(start.ranks)
     return table.rename_axis(index="signature", columns="fault")
 
@@ -166,23 +168,22 @@ def _signatures(at: Directions, seen: Bools, first: int) -> Iterator[tuple[Bools
 
 
 def _showing_at(
-    plant: Plant, signatures: Iterable[tuple[Bools, tuple[int, ...]]], frequencies: ArrayLike
-) -> Iterator[tuple[Bools, tuple[int, ...]]]:
-    """Keep the signatures whose faults all pass a stable filter at each frequency."""
+    plant: Plant, blind: Iterable[tuple[int, ...]], frequencies: ArrayLike
+) -> Iterator[Bools]:
+    """For each set of ignored inputs, tell which faults show at all the frequencies."""
     model, balanced, _ = plant._design
     points = balanced.variable(boundary_points(frequencies, model.dt))
     system = from_inputs(balanced.system, model.columns(plant.faults + plant.unknown))
     sizes, faults = input_sizes(system), slice(len(plant.faults))
     whole, ranks = _directions(system, sizes, points), Ranks()
-    for seen, ignored in signatures:
+    for ignored in blind:
         basis, triangle = np.linalg.qr(whole[:, :, list(ignored)])
         columns = whole - basis @ (basis.conj().transpose(0, 2, 1) @ whole)
         if np.abs(np.diagonal(triangle, 0, 1, 2)).min(initial=1.0) < np.sqrt(TOLERANCE):
             # At a zero of the ignored inputs, their directions are only known as a limit.
             left = balanced.observable(decoupled(system, list(ignored), ranks), ranks)
             columns = _directions(from_inputs(left, faults), sizes[faults], points)
-        if ranks.nonzero(np.linalg.norm(columns[:, :, faults], axis=1)[:, seen], FAINT).all():
-            yield seen, ignored
+        yield (np.linalg.norm(columns[:, :, faults], axis=1) > TOLERANCE).all(axis=0)
 
 
 def boundary_points(frequencies: ArrayLike, dt: float) -> Any:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import null_space, schur
+from scipy.linalg import block_diag, null_space, schur
 from scipy.sparse.csgraph import dijkstra
 
 from ..numerics.arrays import Bools, Floats
@@ -18,6 +18,7 @@ ROUND_OFF = 1e-12
 MAX_LEAK = 1e-6
 # Round-off spreads a repeated pole on the stability boundary by a root of eps.
 _SLOW = -2e-5
+_NO_SPEED = 1e-5
 _EPS = float(np.finfo(float).eps)
 
 
@@ -69,20 +70,29 @@ class Balanced:
         scale = balancing_scale(A)
         A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
         # Unlike a norm, this measure of speed does not depend on the units of the states.
-        points = (spectral_radius(np.abs(A)) or 1.0) * np.geomspace(2e-3, 2, 4) * np.exp(1.4j)
+        # Without any, as for integrators whose poles are round-off, one is assumed.
+        speed = speed if (speed := spectral_radius(np.abs(A))) > _NO_SPEED else 1.0
+        points = speed * np.geomspace(2e-3, 2, 4) * np.exp(1.4j)
         seen = np.array([np.linalg.solve(p * np.eye(len(A)) - A.T, C.T).T for p in points])
         gains = np.abs(seen @ B + D)
         gains[gains < ROUND_OFF * (np.abs(seen) @ np.abs(B))] = 0.0
         units = _row_units(gains.max(axis=0))
         sight = np.abs(points[:, None, None] * seen / units[:, None]).max(axis=(0, 1))
+        # A state whose effects cancel must not make its couplings huge: keep all below the speed.
+        sight = np.maximum(sight, np.abs(C / units[:, None]).max(axis=0))
+        while np.any(
+            (passed := (sight[:, None] * np.abs(A)).max(axis=0, initial=0) / speed) > 2 * sight
+        ):
+            sight = np.maximum(sight, passed)
         sight = np.exp2(np.round(np.log2(sight.clip(1e-150))))
         A, B, C = A * sight[:, None] / sight, B * sight[:, None], C / sight
-        return cls.in_units(Linear(A, B, C / units[:, None], D / units[:, None]), discrete, units)
+        moves = Linear(A, B, C / units[:, None], D / units[:, None])
+        return cls.in_units(moves, discrete, units, abs(points[0]))
 
     @classmethod
-    def in_units(cls, moves: Linear, discrete: bool, units: Floats) -> Self:
+    def in_units(cls, moves: Linear, discrete: bool, units: Floats, least_rate: float) -> Self:
         """Scale only time. The `A` of `moves` is that of the system, less ``I`` if `discrete`."""
-        rate = float(np.linalg.norm(moves.A, 2)) if moves.A.any() else 1.0
+        rate = max(float(np.linalg.norm(moves.A, 2)), least_rate)
         return cls(moves._replace(A=moves.A / rate, B=moves.B / rate), discrete, rate, units)
 
     def restored(self, system: Linear) -> Linear:
@@ -153,7 +163,14 @@ class Balanced:
         # An input that reached only hidden modes is left with round-off.
         sizes = sizes * (np.linalg.norm(seen.B, axis=0) > ROUND_OFF)
         reached = dual(self.observable(dual(seen), ranks))
-        return replace(self, system=reached._replace(B=reached.B * sizes))
+        reduced = reached._replace(B=reached.B * sizes)
+        if len(reduced.A) == len(self.system.A):
+            return replace(self, system=reduced)
+        # Everything later trusts this model, so keep the whole one if their gains differ.
+        A, B, C, D = zip(self.system, reduced, strict=True)
+        error = Linear(block_diag(*A), np.vstack(B), np.hstack([C[0], -C[1]]), D[0] - D[1])
+        faithful = self.leaks(error, Linear.gain(np.ones((1, 1)))).max(initial=0.0) < MAX_LEAK
+        return replace(self, system=reduced) if faithful else self
 
 
 def worst_pole(A: Floats, discrete: bool, margin: float) -> str | None:

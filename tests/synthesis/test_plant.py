@@ -53,6 +53,14 @@ def test_continuous_noise_is_an_intensity_and_keeps_its_label():
     assert generator.filter.D.item() ** -2 == pytest.approx(error + r, rel=1e-10)
 
 
+def test_a_transfer_function_with_cancelling_terms_gives_the_same_design():
+    A, B = [[0, -0.75, 0], [0.25, 0, 0], [0, 0.25, 0.25]], np.diag([-3, -1, 3])
+    sys = ct.ss(A, B, [[0, -1, -3], [-1, 0, 0], [2, 1, -2]], 0, dt=1)
+    plants = (fdi.Plant(form, known=0, faults=1, sensor_cov=0.01) for form in (sys, ct.tf(sys)))
+    first, second = (fdi.design_residual(plant).visibility(10).item() for plant in plants)
+    assert second == pytest.approx(first, rel=1e-9)
+
+
 def test_designs_survive_pickling():
     generator = fdi.design_residual(fdi.Plant(RIG, **ROLES))
     visibility = generator.visibility(5)

@@ -87,6 +87,13 @@ def test_a_bias_on_the_only_sensor_of_an_integrator_does_not_last():
         fdi.fault_signatures(plant, frequencies=40)
 
 
+def test_a_fault_that_fades_does_not_confound_those_that_last():
+    sys = ct.tf([[[1], [0], [1, 0]], [[0], [1], [1, 0]]], [[[1], [1], [1, 1]]] * 2)
+    table = fdi.fault_signatures(fdi.Plant(sys, faults=range(3)), frequencies=0)
+    assert words(table) == {"110"}
+    assert table.attrs["summary"] == "Cannot be detected: u[2]."
+
+
 def test_a_close_call_is_reported():
     nearly_alike = ct.ss([], [], [], [[1, 1, 1], [1, 1 + 1e-9, 1 + 5e-11]])
     with pytest.warns(fdi.AccuracyWarning, match="structure is not clear.* only 20 times"):
