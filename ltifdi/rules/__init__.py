@@ -3,9 +3,10 @@
 from .base import Rule
 from .counting import Consecutive, CountingRule, MOutOfN, OscillationCounter, UpDownCounter
 from .cusum import Cusum
+from .excess import ExcessIntegral
 from .filters import Ewma, FilterRule, MovingAverage
 from .limits import ChiSquare, Limits, Threshold, Vote
-from .recursive import ExcessIntegral, SampleRule
+from .recursive import SampleRule
 
 __all__ = [
     "ChiSquare",

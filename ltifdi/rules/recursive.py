@@ -1,19 +1,18 @@
-"""Rules with a real-valued memory, which see the samples themselves."""
+"""A user's rule with a real-valued memory, which sees the samples themselves."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._checks import non_negative_number, positive_number, whole_number
 from ..numerics.arrays import Bools, Floats
 from ..numerics.gaussian.process import GaussianProcess
 from ..numerics.logic import Recursion
-from .base import Detector, require_one_output, steps_in
-from .limits import ThresholdRule, limits_of, require_limits
-from .wording import amount, short_repr, span, with_settings
+from .base import Detector
+from .limits import ThresholdRule
+from .wording import amount, with_settings
 
 
 @dataclass(frozen=True)
@@ -118,81 +117,3 @@ class _Checked:
                 f"{(len(memory),)}, but returned {alarmed.dtype} of shape {alarmed.shape}. {hint}"
             )
         return later, alarmed
-
-
-@dataclass(frozen=True)
-class ExcessIntegral(ThresholdRule):
-    """Alarm when the sum of an unbroken run's excesses over the threshold stays above `limit`.
-
-    The sum gains ``|r| - threshold`` on an exceedance, and otherwise returns to 0.
-
-    Parameters
-    ----------
-    threshold : float or Limits
-        What counts as an exceedance, on a residual of one output.
-    limit : float
-        Not negative. It limits a sum over samples, so divide a limit on the time integral by `dt`.
-    count : int, optional
-        The samples in a row for which the sum must be above `limit`.
-    duration : float, optional
-        That time in seconds instead: ``count = round(duration / dt)``.
-
-    Examples
-    --------
-    >>> import ltifdi as fdi
-    >>> fdi.ExcessIntegral(5.0, 100.0, 11).at_level(6.0)
-    ExcessIntegral(threshold=6.0, limit=100.0, count=11)
-    """
-
-    limit: float
-    count: int = 1
-    duration: float | None = field(default=None, kw_only=True)
-
-    __repr__ = short_repr
-
-    def __post_init__(self) -> None:
-        require_limits(self.threshold, "ExcessIntegral")
-        super().__post_init__()
-        object.__setattr__(self, "limit", non_negative_number("limit", self.limit))
-        object.__setattr__(self, "count", whole_number("count", self.count))
-        if self.duration is not None:
-            positive_number("duration", self.duration)
-            if self.count != 1:
-                raise ValueError("Give ExcessIntegral count or duration, not both.")
-
-    def _in_samples(self, dt: float | None) -> Self:
-        if self.duration is None:
-            return self
-        return replace(self, count=steps_in("duration", self.duration, dt, "count"), duration=None)
-
-    def _bind(self, process: GaussianProcess, dt: float | None) -> Detector:
-        require_one_output(process, "ExcessIntegral")
-        lower, upper = (limit.item() for limit in limits_of(self.threshold, process))
-        excess = _Excess(lower, upper, self.limit, self._in_samples(dt).count)
-        return Detector.direct(process, Recursion(excess.start, excess.step))
-
-    def _describe(self, dt: float | None, unit: str) -> str:
-        lasting = span(None if self.duration else self.count, self.duration, dt)
-        return (
-            f"{self._test._describe(dt, unit)} without a break, with the excess summed over "
-            f"samples above {amount(self.limit, unit)} for {lasting}"
-        )
-
-
-@dataclass(frozen=True)
-class _Excess:
-    """The memory's columns are the sum, and the samples for which it has been above the limit."""
-
-    lower: float
-    upper: float
-    limit: float
-    count: int
-
-    def start(self, paths: int) -> Floats:
-        return np.zeros((paths, 2))
-
-    def step(self, memory: Floats, samples: Floats) -> tuple[Floats, Bools]:
-        excess = np.maximum(self.lower - samples[:, 0], samples[:, 0] - self.upper)
-        total = np.where(excess > 0, memory[:, 0] + excess, 0.0)
-        run = (memory[:, 1] + 1) * (total > self.limit)
-        return np.column_stack([total, run]), run >= self.count

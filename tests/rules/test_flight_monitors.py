@@ -68,3 +68,9 @@ def test_sampled_amplitude_curve_agrees_with_the_chain():
     )
     assert sampled.missed_upper[0] <= 1e-3
     assert sampled.amplitude == pytest.approx(exact.amplitude, rel=0.02)
+
+
+def test_excess_integral_without_a_limit_is_a_run_in_the_tail():
+    residual = fdi.ar1(0.9, std=1.0, dt=0.01)
+    exact = fdi.false_alarm(residual, fdi.Consecutive(4.5, 8)).probability
+    assert_holds(fdi.false_alarm(residual, fdi.ExcessIntegral(4.5, 0, 8), rtol=0.2), exact, 0)
