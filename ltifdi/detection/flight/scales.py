@@ -88,10 +88,9 @@ class _Quadrature:
                 np.sqrt(self.law.values[low] * self.law.values[high]) or self.law.values[high] / 2
             )
             position = int(np.clip(np.searchsorted(self.law.values, middle), low + 1, high - 1))
-            accuracy = max(curve.accuracies[low], curve.accuracies[high])
         else:
-            position, accuracy = self._outward(gap > 0, allowed / 4), self.rough
-        curve.compute(position, accuracy)
+            position = self._outward(gap > 0, allowed / 4)
+        curve.compute(position, self.rough)
         self._assess()
         return True
 
@@ -101,24 +100,26 @@ class _Quadrature:
         With work as ``1 / rtol**2`` and errors that add in quadrature, each node's `rtol` goes as
         the inverse root of the average's sensitivity to it.
         """
-        curve, fixed = self.curve, self.gap_errors.sum() + self.table_error
-        noise = self.node_errors @ self.factors
-        if fixed + noise <= 0.98 * self.rtol:
-            return False
-        widths, asked = self.widths, np.array([curve.accuracies[node] for node in curve.nodes])
+        curve, fixed, widths = self.curve, self.gap_errors.sum() + self.table_error, self.widths
+        error = fixed + self.node_errors @ self.factors
+        asked = np.array([curve.accuracies[node] for node in curve.nodes])
         # A node that missed its accuracy has met the work limit, and would again.
-        free = (widths > 0) & (widths <= 1.5 * asked) & (self.node_errors > self.rtol / 1000)
-        free &= [part.method != "markov" for part in self.parts]
-        if not free.any() or self.node_errors[free].sum() < (fixed + noise) / 5:
+        free = (self.node_errors > self.rtol / 1000) & (widths > 0) & (widths <= 1.5 * asked)
+        free &= (asked > self.rtol / 4) & [part.method != "markov" for part in self.parts]
+        if error <= 0.98 * self.rtol or self.node_errors[free].sum() < error / 5:
             return False
-        sensitivity = self.node_errors[free] / widths[free]
-        left = max(0.9 * self.rtol - min(fixed, self.rtol / 4), 0.0)
-        wanted = left / np.sqrt(sensitivity * sensitivity.sum())
-        if not (wanted < 0.9 * widths[free]).any():  # The errors do not add in quadrature.
-            wanted = widths[free] * min(0.7, left / noise)
-        again = wanted < np.minimum(0.9 * widths, 0.9 * asked)[free]
-        again &= asked[free] > self.rtol / 4
-        for node, accuracy in zip(curve.nodes[free][again], wanted[again], strict=True):
+        # Most of what looks like an error of interpolation goes with the noise.
+        left = 0.85 * self.rtol - min(fixed, self.rtol / 8)
+        for size in self.rtol * np.geomspace(2, 0.25, 40):
+            wanted = size * np.sqrt(widths / np.where(free, self.node_errors, 1.0))
+            again = free & (wanted < 0.8 * np.minimum(widths, asked))
+            errors = self.node_errors * np.where(again, wanted / np.where(again, widths, 1.0), 1.0)
+            if (
+                again.any()
+                and errors @ cancellation(self.parts, errors, np.where(again, 0, widths)) <= left
+            ):
+                break
+        for node, accuracy in zip(curve.nodes[again], wanted[again], strict=True):
             curve.compute(node, float(accuracy))
         self._assess()
         return bool(again.any())

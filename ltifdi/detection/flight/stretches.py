@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import exprel
 
-from ...numerics.arrays import Floats, Ints
+from ...numerics.arrays import Bools, Floats, Ints
 from ...numerics.hazard import Hazard, log_alarm
 from ...numerics.montecarlo.replicates import Seed
 from .algebra import gained, logs_of, repeated, shares, total, with_logs
@@ -71,7 +70,10 @@ class _Stretches:
         assert varying is not None
         self.law, self.dwell = varying._scales, varying.dwell_steps
         self._bound, self._engine = bound, engine
-        self._log_edge_effects: dict[float, float] = {}
+        # By scale: the samples between which the rate is taken, and log H of a stretch.
+        self._spans: dict[float, tuple[int, int]] = {}
+        self._log_fresh: dict[float, float] = {}
+        self._log_steady: dict[float, float] = {}
 
     def moving(self, end: int) -> list[list[int]]:
         """Return where the stretches start in which known inputs move the mean, like with like."""
@@ -108,31 +110,35 @@ class _Stretches:
         detector, shift, dwell = self._bound.detector(scale), self._bound.shift, self.dwell
         detector = replace(detector, process=detector.process.steady)
         detector = detector if shift is None else biased(detector, shift[-1])
-        settled = max(dwell, _SETTLING_STEPS)
-        ladder = np.geomspace(1, 64 * settled, 2 * settled.bit_length() + 12).astype(np.int64)
-        ladder = np.union1d(ladder, [dwell, settled])
-        found = self._engine(detector, ladder, rtol=0.95 * rtol, rng=rng)
-        fresh = found.log_value[np.searchsorted(ladder, dwell)]
-        early, late = settled, int(ladder[-1])
-        if found.method != "markov" and found.log_value[-1] > -1:
+        if scale not in self._spans:
+            settled = max(dwell, _SETTLING_STEPS)
+            ladder = np.geomspace(1, 64 * settled, 2 * settled.bit_length() + 12).astype(np.int64)
+            ladder = np.union1d(ladder, [dwell, settled])
+            found = self._engine(detector, ladder, rtol=0.95 * rtol, rng=rng)
+            self._log_fresh[scale] = float(found.log_value[ladder == dwell][0])
+            if found.method == "markov" or found.log_value[-1] <= -1:
+                self._spans[scale] = settled, int(ladder[-1])
+                return self._at_rate(scale, found, np.isin(ladder, self._spans[scale]), lengths)
             # A sample resolves a hazard only while some of its paths are free of alarms.
             late = int(ladder[np.searchsorted(found.log_value[:-1], -1.0)].clip(2))
-            early = min(max(late // 8, dwell), late // 2)
-            accuracy = rtol * (late - early) / (late + early) / exprel(0.5)
-            ladder = np.array([early, late])
-            found = self._engine(detector, ladder, rtol=accuracy, rng=rng)
-        logs = logs_of(found)
-        log_rate = gained(logs[:, ladder == early], logs[:, -1:]) - np.log(late - early)
-        if np.isfinite(log_rate[0, 0]):
-            steady = log_alarm(log_rate[0, 0] + np.log(dwell))
-            self._log_edge_effects[scale] = float(log_alarm(fresh) - steady)
-        return _with_wider_terms(found, log_rate + np.log(lengths))
+            self._spans[scale] = min(max(late // 8, dwell), late // 2), late
+        early, late = self._spans[scale]
+        accuracy = 0.9 * rtol * (late - early) / (late + early)
+        found = self._engine(detector, np.array([early, late]), rtol=accuracy, rng=rng)
+        return self._at_rate(scale, found, np.ones(2, dtype=bool), lengths)
 
     def is_short(self, scale: float) -> bool:
         """Tell whether a fresh start matters at the evaluated scale that is nearest to `scale`."""
-        effects = self._log_edge_effects
-        nearest = min(effects, key=lambda known: abs(known - scale), default=None)
-        return nearest is not None and abs(effects[nearest]) > np.log(2)
+        nearest = min(self._spans, key=lambda known: abs(known - scale))
+        fresh, steady = log_alarm([self._log_fresh[nearest], self._log_steady[nearest]])
+        return bool(np.isfinite(steady) and abs(fresh - steady) > np.log(2))
+
+    def _at_rate(self, scale: float, found: Hazard, ends: Bools, lengths: Ints) -> Hazard:
+        """Multiply the `lengths` by the slope of a hazard between the `ends` of a scale's span."""
+        (early, late), logs = self._spans[scale], logs_of(found)[:, ends]
+        log_rate = gained(logs[:, :1], logs[:, 1:]) - np.log(late - early)
+        self._log_steady[scale] = float(log_rate[0, 0] + np.log(self.dwell))
+        return _with_wider_terms(found, log_rate + np.log(lengths))
 
     def _led_in(self, start: int) -> tuple[int, Floats]:
         """Return the samples for which the rule runs before a stretch, and the shift from there."""
