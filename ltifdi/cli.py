@@ -15,6 +15,7 @@ from . import __version__
 _BAD_INPUT, _DEFECT, _INTERRUPTED = 2, 4, 130
 _EXIT_CODES = {None: 0, "met": 0, "not met": 1, "undecided": 3}
 _REPEATABLE = ("--fault", "--known", "--output", "--where")
+_LOG_HELP = "a text table such as CSV, a PX4 .ulg, or an ArduPilot .bin or .log"
 _EXIT_HELP = """\
 exit codes:
   0  done, and every requirement is met     3  a requirement is undecided
@@ -103,6 +104,13 @@ def _parser() -> argparse.ArgumentParser:
         ("threshold", _threshold, "threshold for a false-alarm limit", "m.mat --probability 1e-6"),
         ("tree", _tree, "top probability of an Open-PSA fault tree", "tree.xml --cut-sets 10"),
         ("fit", _fit, "fit a residual to a log, and check it", "flight.csv --column residual"),
+        (
+            "replay",
+            _replay,
+            "run a rule over logs",
+            "flight.bin --column BARO.Alt --minus GPS.Alt --threshold 5 --consecutive 0.5s",
+        ),
+        ("signals", _signals, "list the signals of a log", "flight.ulg"),
     ):
         epilog = f"example:\n  ltifdi {name} {example}\n\n{_EXIT_HELP}"
         description = f"{summary[0].upper()}{summary[1:]}."
@@ -183,25 +191,7 @@ def _monitor(command: argparse.ArgumentParser) -> None:
     add("--initial-mean", "NUMBERS", _numbers, "of the state (default: steady)")
     add("--initial-cov", "VARIANCES", _numbers, "of the state (default: steady)")
 
-    group = command.add_argument_group("rule", "By default, one exceedance alarms.")
-    add = _adder(group.add_mutually_exclusive_group())
-    add("--consecutive", "N", _count, "alarm after N exceedances in a row")
-    add("--counter", "LIMIT", _count, "alarm when an up-down counter reaches LIMIT")
-    add("--m-out-of-n", ("M", "N"), _count, "alarm when M of the last N exceed", nargs=2)
-    add("--cusum", "DRIFT", float, "test the cumulative sum of r - DRIFT")
-    add("--ewma", "WEIGHT", float, "test the exponentially weighted average")
-    add("--moving-average", "N", _count, "test the mean of the last N samples")
-    add("--chi-square", None, bool, "test r' inv(S) r, with S the steady covariance")
-    add = _adder(group)
-    add("--up", "N", _count, "the counter's gain on an exceedance (default: 1)")
-    add("--down", "N", _whole, "the counter's loss otherwise (default: 1)")
-    add(
-        "--sides",
-        None,
-        str,
-        "which signs alarm (default: both)",
-        choices=["both", "upper", "lower"],
-    )
+    _rule(command)
 
     group = command.add_argument_group("window and accuracy")
     add = _adder(group.add_mutually_exclusive_group())
@@ -213,6 +203,34 @@ def _monitor(command: argparse.ArgumentParser) -> None:
     methods = ["auto", "markov", "sampling", "splitting"]
     add("--method", None, str, "the engine; splitting is a check", choices=methods, default="auto")
     _work(group)
+
+
+def _rule(command: argparse.ArgumentParser) -> None:
+    about = (
+        "By default, one exceedance alarms. A filter, a test of each sample and a counter may be\n"
+        "combined, and apply in that order. A TIME is in samples, or in seconds as in 0.5s."
+    )
+    group = command.add_argument_group("rule", about)
+    add = _adder(group.add_mutually_exclusive_group())
+    add("--ewma", "WEIGHT", float, "filter: the exponentially weighted average")
+    add("--moving-average", "TIME", _time, "filter: the mean over TIME")
+    add = _adder(group.add_mutually_exclusive_group())
+    add("--chi-square", None, bool, "test: r' inv(S) r, with S the steady covariance")
+    add("--vote", "K", _count, "test: at least K outputs exceed")
+    add = _adder(group.add_mutually_exclusive_group())
+    add("--consecutive", "TIME", _time, "alarm after exceedances for TIME in a row")
+    add("--counter", "TIME", _time, "alarm when an up-down counter reaches this limit")
+    add("--m-out-of-n", ("M", "TIME"), _time, "alarm when M samples within TIME exceed", nargs=2)
+    swings = "alarm after N swings to alternate sides, each within TIME of the last"
+    add("--oscillation", ("N", "TIME"), _time, swings, nargs=2)
+    excess = "alarm when the summed excess has been above LIMIT for TIME"
+    add("--excess-integral", ("LIMIT", "TIME"), _time_or_number, excess, nargs=2)
+    add("--cusum", "DRIFT", float, "alarm on the cumulative sum of r - DRIFT")
+    add = _adder(group)
+    add("--up", "N", _count, "the counter's gain on an exceedance (default: 1)")
+    add("--down", "N", _whole, "the counter's loss otherwise (default: 1)")
+    sides = ["both", "upper", "lower"]
+    add("--sides", None, str, "which signs alarm (default: both)", choices=sides)
 
 
 def _tree(command: argparse.ArgumentParser) -> None:
@@ -231,17 +249,44 @@ def _tree(command: argparse.ArgumentParser) -> None:
 
 
 def _fit(command: argparse.ArgumentParser) -> None:
+    _logs(command)
     add = _adder(command)
-    add("log", "LOG", str, "a fault-free log, as CSV or TSV")
     add("--order", ("AR", "MA"), _whole, "the numbers of coefficients, if known", nargs=2)
     add("--max-order", "N", _whole, "the most coefficients of each kind to try", default=4)
     add("--criterion", None, str, "chooses the order", choices=["bic", "aic"], default="bic")
-    add("--threshold", "T", float, "also give the fitted model's false alarm in one hour")
+    tails, laws = ["gaussian", "varying"], ["lognormal", "gamma", "inverse-gamma"]
+    add("--tails", None, str, "whether the noise level wanders", choices=tails, default=tails[0])
+    add("--law", None, str, "of a varying noise level (default: lognormal)", choices=laws)
+    add("--confidence", "C", _probability, "allow for the fit's uncertainty, e.g. at 0.95")
     add("--plot", "FILE.png", _ending_in(".png"), "draw the log beside the model")
     add("--strict", None, bool, "exit with 1 if the log does not support the model")
     _work(command)
+    add = _adder(command.add_mutually_exclusive_group())
+    add("--threshold", "T", float, "also give the fitted model's false alarm in one hour")
+    add("--probability", "P", _probability, "or the threshold that keeps that within P")
+    _rule(command)
+
+
+def _replay(command: argparse.ArgumentParser) -> None:
+    _logs(command)
+    add = _adder(command)
+    add("--threshold", "T", float, "alarm when |r| > T", required=True)
+    add("--plot", "FILE.png", _ending_in(".png"), "draw the quiet level against persistence")
+    add("--strict", None, bool, "exit with 1 if there is an alarm")
+    _rule(command)
+
+
+def _signals(command: argparse.ArgumentParser) -> None:
+    command.add_argument("log", metavar="LOG", help=_LOG_HELP)
+    _text(_adder(command))
+
+
+def _logs(command: argparse.ArgumentParser) -> None:
+    command.add_argument("log", metavar="LOG", help=_LOG_HELP)
+    command.add_argument("more", metavar="LOG", nargs="*", default=[], help="more, read alike")
     add = _adder(command.add_argument_group("log", "Needed only if the file leaves them open."))
-    add("--column", "NAME", str, "the signal, by name or by number from 1")
+    add("--column", "NAME", str, "the signal, such as BARO.Press, or a column's number from 1")
+    add("--minus", "NAME", str, "another signal, to subtract from it")
     add("--time", "NAME", _time_column, "the time column, or 'false' to ignore time stamps")
     add("--dt", "SECONDS", float, "the sample time, if there is no time column")
     add(
@@ -251,6 +296,10 @@ def _fit(command: argparse.ArgumentParser) -> None:
     add("--stop", "SECONDS", float, "drop later rows")
     add("--time-unit", "UNIT", str, "of numeric time stamps: ns, us, ms, s, min, h or d")
     add("--date-order", "ORDER", str, "dmy, mdy or ymd")
+    _text(add)
+
+
+def _text(add: Callable[..., None]) -> None:
     add("--decimal", "MARK", str, "'.' or ','")
     add("--separator", "CHARACTER", str, "one character, 'tab' or 'space'")
     add("--encoding", "NAME", str, "such as cp1252")
@@ -272,6 +321,15 @@ _probability = _number("a probability above 0 and below 1", float, lambda x: 0 <
 _positive = _number("a number above 0", float, lambda x: 0 < x < float("inf"))
 _count = _number("a whole number above 0", int, lambda x: x >= 1 and x.is_integer())
 _whole = _number("a whole number", int, lambda x: x >= 0 and x.is_integer())
+
+
+def _time(text: str) -> int | str:
+    """Read a count of samples, or check a time in seconds, which keeps its ``s``."""
+    return f"{_positive(text[:-1])}s" if text.endswith("s") else _count(text)
+
+
+def _time_or_number(text: str) -> Any:
+    return int(text) if text.isdecimal() else _time(text) if "s" in text else _positive(text)
 
 
 def _numbers(text: str) -> Any:

@@ -17,10 +17,11 @@ from ltifdi.study.commands import dispatch
 from ltifdi.study.commands.answer import Answer
 from tests.study.studies import VERSION_1, saved, small, white_false_alarm
 
-COMMANDS = ["init", "run", "false-alarm", "threshold", "tree", "fit"]
+COMMANDS = ["init", "run", "false-alarm", "threshold", "tree", "fit", "replay", "signals"]
 MODELS = {
     "ar1.json": {"A": 0.99, "B": 1, "C": 1, "Ts": 0.01},
     "white.json": {"D": 1, "Ts": 0.1},
+    "pair.json": {"D": [[1, 0], [0, 1]], "Ts": 0.1},
     "untimed.json": {"A": -0.5, "B": 1, "C": 1},
     "wide.json": {"D": [[1, 2, 5], [0, 0, 1]], "Ts": 0.1, "inputs": ["a", "b", "f"]},
     "two.json": {"x": {"A": 0, "B": 1, "C": 1, "Ts": 1}, "y": {"A": 0, "B": 3, "C": 1, "Ts": 1}},
@@ -88,6 +89,12 @@ P = 2 * ndtr(-2.0)
         ("white.json --threshold 1 --steps 1 --ewma 0.5", P),
         ("white.json --threshold 0.5 --steps 1 --moving-average 4", P),
         ("white.json --threshold 4 --steps 1 --chi-square", P),
+        ("white.json --threshold 2 --steps 3 --consecutive 0.3s", P**3),
+        ("white.json --threshold 4 --steps 2 --chi-square --counter 0.2s", P**2),
+        ("white.json --threshold 2 --steps 2 --oscillation 2 0.1s", P**2 / 2),
+        ("white.json --threshold 1.5 --steps 1 --excess-integral 0.5 1", P),
+        ("white.json --threshold 1 --steps 1 --ewma 0.5 --consecutive 1 --sides upper", P / 2),
+        ("pair.json --threshold 2 --steps 2 --vote 2 --m-out-of-n 2 0.2s", P**4),
         ("wide.json --threshold 6 --steps 1 --fault f --output 0 --noise-cov 1,2", P),
         ("wide.json --threshold 4 --steps 1 --known 2 --output 0 --noise-cov '2,-.5;-.5,1'", P),
         ("two.json --variable y --threshold 6 --steps 1", P),
@@ -129,6 +136,27 @@ def test_fit_takes_the_options_that_settle_a_log(ltifdi):
     assert (data["bias"], *data["ar"]) == pytest.approx((2, 0.5), abs=0.1)
 
 
+def test_fit_pools_logs_and_gives_a_threshold_at_a_confidence(ltifdi):
+    line = "fit log.csv log.csv --order 1 0 --probability 1e-6 --confidence 0.95 --json"
+    code, data, _ = ltifdi(line)
+    fit = fdi.fit_residual([fdi.read_log("log.csv")] * 2, order=(1, 0))
+    assert (code, data["false_alarm"]["confidence"]) == (0, 0.95)
+    assert data["threshold"] == pytest.approx(fdi.threshold_for(fit, 1e-6, confidence=0.95))
+    code, data, _ = ltifdi("fit log.csv --order 1 0 --tails varying --law gamma --json")
+    assert (code, "gamma" in data["tails"]) == (0, True)
+
+
+def test_signals_are_listed_and_their_difference_replayed(ltifdi):
+    rows = "".join(f"{k / 10},{10 + x},10\n" for k, x in enumerate([0, 4, 0, 3, -5, 0, 1, 0]))
+    Path("ab.csv").write_text("time,a,b\n" + rows)
+    assert {"a", "b"} <= set(ltifdi("signals ab.csv --json")[1]["signals"])
+    line = "replay ab.csv ab.csv --column a --minus b --consecutive 0.2s --strict --threshold"
+    code, data, _ = ltifdi(f"{line} 2 --json --plot quiet.png")
+    assert (code, data["alarms"], data["logs"]) == (1, [0.4, 0.4], [0, 1])
+    assert (data["quiet_level"], Path("quiet.png").exists()) == (pytest.approx(3), True)
+    assert ltifdi(f"{line} 3")[0] == 0
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -149,6 +177,14 @@ def test_fit_takes_the_options_that_settle_a_log(ltifdi):
         ("false-alarm two.json --threshold 1", "several models.*--variable"),
         ("false-alarm wide.json --threshold 1 --cusum 1", "with --output"),
         ("false-alarm wide.json --threshold 1 --noise-cov 1,-1,1", "noise_cov"),
+        ("false-alarm white.json --threshold 1 --consecutive 0.5", "whole number"),
+        ("false-alarm white.json --threshold 1 --consecutive 0.01s", "less than one sample"),
+        ("false-alarm white.json --threshold 1 --m-out-of-n 1s 2s", "--m-out-of-n: "),
+        ("false-alarm white.json --threshold 1 --cusum 1 --vote 1", "not go with --vote"),
+        ("false-alarm white.json --threshold 1 --oscillation 2 5 --sides upper", "--sides"),
+        ("fit log.csv --confidence 0.95", "--confidence does not change the fit"),
+        ("replay log.csv absent.csv --threshold 1", "absent.csv: There is no such file"),
+        ("signals absent.csv", "absent.csv: There is no such file"),
         ("threshold white.json --probability 2", "must be a probability"),
         ("tree log.csv", "log.csv"),
         ("tree tree.xml --top absent", "absent"),
@@ -220,10 +256,11 @@ def test_real_flights(ltifdi, shared_data):
     assert (code, data["gaussian"], round(data["kurtosis"])) == (1, False, 13)
     assert "ltifdi: warning: " in err
     copter = shared_data / "flight" / "copter_dual_baro_10hz.csv"
-    code, data, _ = ltifdi("fit --where airborne=1 --order 1 0 --json", copter)
-    assert code == 0
+    code, data, _ = ltifdi("fit --where airborne=1 --json", copter)
+    assert (code, data["order"], data["consistent"]) == (0, [3, 3], True)
     assert data["bias"] > 10 * data["std"]
-    assert data["ar"][0] < -0.1
+    line = "replay --column airspeed_residual_mps --threshold 5 --consecutive 5 --json"
+    assert ltifdi(line, plane)[1]["quiet_level"] == pytest.approx(4.497, abs=1e-3)
 
 
 @pytest.mark.parametrize(

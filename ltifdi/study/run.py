@@ -69,7 +69,7 @@ def run_study(
     >>> import pathlib, tempfile
     >>> import ltifdi as fdi
     >>> study = '''
-    ... format_version = 1
+    ... format_version = 2
     ... residuals.gyro = { kind = "arma", ar = [0.99], noise_std = 1.0, dt = 0.01 }
     ... monitors.gyro = { residual = "gyro", rule = 48.25 }
     ... requirements.nuisance = { false_alarm = "gyro", at_most = 1e-6 }

@@ -9,10 +9,11 @@ from scipy.special import ndtr
 from ltifdi.study.spec import study_text
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "v1"
+VERSION_2 = VERSION_1.parent / "v2"
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 _SMALL = {
-    "format_version": 1,
+    "format_version": 2,
     "residuals": {"white": {"kind": "arma", "dt": 0.1, "std": 1.0}},
     "faults": {"step": {"size": 8.0}},
     "monitors": {"main": {"residual": "white", "rule": 6.0, "fault": "step", "deadline_steps": 3}},

@@ -1,4 +1,4 @@
-"""The commands that answer one question: false-alarm, threshold, tree and fit."""
+"""The commands that answer one question: false-alarm, threshold and tree."""
 
 import warnings
 from argparse import Namespace
@@ -8,17 +8,14 @@ from typing import Any
 from ...detection import false_alarm, threshold_for
 from ...faulttree import FaultTree
 from ...residuals import Residual
-from ...residuals.fitting import fit_residual
 from ...rules import Rule
 from ..files import write_atomically
-from ..report.figures import png_bytes
-from ..runner.inputs import arma_arguments
-from ..runner.results import FalseAlarmResult, TreeResult, Verdict
+from ..runner.results import FalseAlarmResult, TreeResult
 from ..runner.store import plain
-from ..runner.summaries import excerpt, summarise_check, summarise_residual
+from ..runner.summaries import summarise_probability, summarise_residual
 from ..runner.trees import summarise_tree
 from .answer import Answer, Table
-from .options import here, log_from, residual_from, rule_from
+from .options import here, residual_from, rule_from
 
 
 def false_alarm_command(options: Namespace) -> Answer:
@@ -60,31 +57,6 @@ def tree_command(options: Namespace) -> Answer:
     return Answer(_tree_tables(result), plain(result)).judged(result, options.at_most)
 
 
-def fit_command(options: Namespace) -> Answer:
-    """Fit a model to a log, and say whether the log supports it."""
-    if options.order and (unused := sorted({"--max-order", "--criterion"} & options.given)):
-        warnings.warn(f"--order fixes the order, so {unused[0]} is not used.", stacklevel=1)
-    log = here().log(log_from(options))
-    fit = fit_residual(
-        log,
-        order=options.order and tuple(options.order),
-        max_order=options.max_order,
-        criterion=options.criterion,
-        threshold=options.threshold,
-    )
-    data = {"order": fit.order, **arma_arguments(fit), "std": fit.residual.std}
-    data |= {"kurtosis": fit.check.kurtosis, **plain(summarise_check(fit.check))}
-    blocks: list[Any] = [fit]
-    if options.threshold is not None:
-        alarm = false_alarm(fit.residual, options.threshold)
-        blocks.append(alarm)
-        data["false_alarm"] = excerpt(FalseAlarmResult, alarm)
-    if options.plot is not None:
-        write_atomically({Path(options.plot): png_bytes(fit.plot())})
-    verdict: Verdict = "met" if fit.check.consistent else "not met"
-    return Answer(blocks, data, verdict if options.strict else None)
-
-
 def _settings(options: Namespace) -> dict[str, Any]:
     keys = ("duration", "steps", "method", "rtol")
     return {key: getattr(options, key) for key in keys} | {"rng": options.seed}
@@ -94,9 +66,10 @@ def _false_alarm(
     residual: Residual, rule: Rule, options: Namespace, at_most: float | None
 ) -> Answer:
     result = false_alarm(residual, rule, **_settings(options))
-    data = plain(excerpt(FalseAlarmResult, result))
-    data |= {"rule": repr(rule), "residual": summarise_residual(residual)}
-    return Answer([residual, f"Rule {rule!r}", result], data).judged(result, at_most)
+    data = plain(summarise_probability(FalseAlarmResult, result))
+    words = rule._describe(residual.dt, "")
+    data |= {"rule": words, "residual": summarise_residual(residual)}
+    return Answer([residual, f"Rule: {words}", result], data).judged(result, at_most)
 
 
 def _tree_tables(tree: TreeResult) -> list[Table]:

@@ -9,7 +9,8 @@ from ..._work import may_sample
 from ..runner.design import TOO_LARGE
 from ..runner.journal import Journal
 from ..runner.store import json_text
-from .analyses import false_alarm_command, fit_command, threshold_command, tree_command
+from .analyses import false_alarm_command, threshold_command, tree_command
+from .logs import fit_command, replay_command, signals_command
 from .options import in_terms_of_options, reworded
 from .projects import init_command, run_command
 
@@ -18,6 +19,8 @@ _COMMANDS = {
     "threshold": threshold_command,
     "tree": tree_command,
     "fit": fit_command,
+    "replay": replay_command,
+    "signals": signals_command,
     "init": init_command,
     "run": run_command,
 }

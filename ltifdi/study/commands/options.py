@@ -7,26 +7,34 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from ...residuals import Residual
+from ...residuals.fitting import Log
 from ...rules import Rule
 from ..files import FileError
 from ..runner.inputs import Inputs
 from ..runner.parts import build_rule
-from ..runner.residuals import model_residual
+from ..runner.residuals import linear_residual
 from ..spec.mistakes import mistakes_in
 from ..spec.monitors import RuleTable
 from ..spec.residuals import LogTable, ModelResidual
+from ..spec.section import as_list
 
 _FLAGS = {
     "use_outputs": "--output",
     "faults": "--fault",
-    "count": "--consecutive",
-    "limit": "--counter",
-    "m": "--m-out-of-n",
-    "n": "--m-out-of-n",
-    "weight": "--ewma",
-    "length": "--moving-average",
-    "drift": "--cusum",
     "file": "the file name",
+}
+# Each option of a rule, from the innermost: its kind of table, and the keys of its values.
+_RULES = {
+    "chi_square": ("chi_square", ()),
+    "vote": ("vote", ("k",)),
+    "consecutive": ("consecutive", ("count",)),
+    "counter": ("up_down_counter", ("limit",)),
+    "m_out_of_n": ("m_out_of_n", ("m", "n")),
+    "oscillation": ("oscillation_counter", ("count", "gap_steps")),
+    "excess_integral": ("excess_integral", ("limit", "count")),
+    "cusum": ("cusum", ("drift",)),
+    "ewma": ("ewma", ("weight",)),
+    "moving_average": ("moving_average", ("length",)),
 }
 # The library's messages name arguments in Python's terms.
 _REWORDINGS = {
@@ -35,6 +43,7 @@ _REWORDINGS = {
     "Choose one with top": "Choose one with --top",
     "Raise node_limit": "Raise --node-limit",
     "Pass steps, or give the system or the Residual a dt": "Give --dt or --steps",
+    'tails="varying"': "--tails varying",
     "Pass initial_cov": "Give --initial-cov",
 }
 
@@ -60,43 +69,53 @@ def in_terms_of_options(error: Exception) -> str:
 def residual_from(options: Namespace, inputs: Inputs) -> Residual:
     """Read the model file, and give its inputs their roles."""
     data = _given(options, ModelResidual) | {"kind": "model", "file": options.model}
-    return model_residual(_checked(ModelResidual, data), inputs)
+    return linear_residual(_checked(ModelResidual, data), inputs)
 
 
-def log_from(options: Namespace) -> LogTable:
-    """Collect the options of `read_log`."""
-    data = _given(options, LogTable) | {"file": options.log}
+def logs_from(options: Namespace) -> list[Log]:
+    """Read each log with the options of `read_log`."""
+    data = _given(options, LogTable)
     if "where" in data:
         data["where"] = dict(options.where)
         if len(data["where"]) < len(options.where):
             raise ValueError("--where names a column twice. Give each column one value.")
-    return _checked(LogTable, data)
+    files = [options.log, *options.more]
+    return [here().log(_checked(LogTable, data | {"file": file})) for file in files]
+
+
+def rule_options(options: Namespace) -> list[str]:
+    """Return the options of a rule that were given."""
+    return [key for key in (*_RULES, "up", "down", "sides") if flag_of(key) in options.given]
 
 
 def rule_from(options: Namespace, threshold: Any) -> Rule:
-    """Build the rule that the options choose, at `threshold`."""
-    m, n = options.m_out_of_n or (None, None)
-    choices: dict[str, dict[str, Any]] = {
-        "consecutive": {"count": options.consecutive},
-        "up_down_counter": {"limit": options.counter},
-        "m_out_of_n": {"m": m, "n": n},
-        "cusum": {"drift": options.cusum},
-        "ewma": {"weight": options.ewma},
-        "moving_average": {"length": options.moving_average},
-        "chi_square" if options.chi_square else "threshold": {},
-    }
-    kind, keys = next(item for item in choices.items() if None not in item[1].values())
-    data = {"kind": kind, "threshold": threshold, **keys}
-    for key, fits in (
-        ("up", kind == "up_down_counter"),
-        ("down", kind == "up_down_counter"),
-        ("sides", kind != "chi_square"),
-    ):
+    """Build the rule that the options choose at `threshold`, each part around the one before."""
+    chosen = [key for key in rule_options(options) if key in _RULES]
+    tables = {key: _rule_table(key, getattr(options, key)) for key in chosen}
+    tables = tables or {"threshold": {"kind": "threshold"}}
+    innermost = next(iter(tables.values()))
+    if "cusum" in tables and tables["cusum"] is not innermost:
+        raise ValueError(f"--cusum sums the residual, and does not go with {flag_of(chosen[0])}.")
+    for key in ("up", "down", "sides"):
         if (value := getattr(options, key)) is not None:
-            if not fits:
-                raise ValueError(f"--{key} does not go with the rule {kind!r}.")
-            data[key] = value
-    return build_rule(_checked(RuleTable, data))
+            table = innermost if key == "sides" else tables.get("counter")
+            if table is None or table["kind"] in ("chi_square", "oscillation_counter"):
+                raise ValueError(f"--{key} does not go with the rule {innermost['kind']!r}.")
+            table[key] = value
+    innermost["threshold"] = threshold
+    rule: Any = None
+    for key, table in tables.items():
+        rule = build_rule(_checked(RuleTable, table, flag_of(key)), rule)
+    return rule
+
+
+def _rule_table(option: str, given: Any) -> dict[str, Any]:
+    """Return the table of one option. Its last value may be a time in seconds, as text."""
+    kind, keys = _RULES[option]
+    table = dict(zip(keys, as_list(given), strict=False))
+    if keys and isinstance(table[keys[-1]], str):
+        table["gap" if option == "oscillation" else "duration"] = float(table.pop(keys[-1])[:-1])
+    return {"kind": kind, **table}
 
 
 def here() -> Inputs:
@@ -109,10 +128,11 @@ def _given(options: Namespace, table: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _checked(table: Any, data: dict[str, Any]) -> Any:
+def _checked(table: Any, data: dict[str, Any], flag: str = "") -> Any:
     try:
         return TypeAdapter(table).validate_python(data)
     except ValidationError as error:
         key, problem = mistakes_in(error)[0]
         name = next((str(part) for part in reversed(key) if part in data), "")
-        raise FileError(f"{flag_of(name)}: {problem}" if name else problem) from None
+        flag = flag_of(name) if name == "threshold" or (name and not flag) else flag
+        raise FileError(f"{flag}: {problem}" if flag else problem) from None

@@ -5,6 +5,7 @@ import warnings
 from argparse import Namespace
 from pathlib import Path
 
+from ...detection.window import HOUR
 from ..files import FileError, write_atomically
 from ..run import REPORT_FILE, run_study
 from ..runner import StudyResult
@@ -60,17 +61,19 @@ def run_command(options: Namespace) -> Answer:
 
 
 def _tables(result: StudyResult) -> list[Table]:
-    monitors = [("monitor", "false alarm", "missed detection")]
+    monitors = [["monitor", "false alarm", "missed detection", "alarms on"]]
     for name, monitor in result.monitors.items():
         estimates = monitor.false_alarm, monitor.missed_detection
-        alarm, missed = (f"{x.probability:.3e}" if x else "" for x in estimates)
-        monitors.append((name, alarm, missed))
-    systems = [("architecture", "components", "failure per hour", "dominated by")]
-    systems += [
-        (name, str(row.components), f"{row.per_hour:.3e}", row.dominant)
-        for name, row in result.architectures.items()
-        if result.study["architectures"][name]["compare"]
-    ]
+        chances = (f"{x.probability:.3e}" if x else "" for x in estimates)
+        monitors.append([name, *chances, monitor.rule])
+    systems = [["architecture", "components", "failure per hour", "dominated by"]]
+    for name, row in result.architectures.items():
+        if result.study["architectures"][name]["compare"]:
+            systems.append([name, str(row.components), f"{row.per_hour:.3e}", row.dominant])
+            if row.outcomes and row.duration:
+                systems[0][4:] = parts = ["loss", "misleading"]
+                rates = (row.outcomes[part].probability * HOUR / row.duration for part in parts)
+                systems[-1] += [f"{rate:.3e}" for rate in rates]
     trees = [("tree", "probability")]
     trees += [(name, f"{row.probability:.3e}") for name, row in result.trees.items()]
     sweeps = [("sweep", "points", "worst found", "at")]

@@ -1,6 +1,7 @@
 """The assumptions and methods behind a set of results, in words."""
 
 from ..runner import StudyResult
+from ..runner.verdicts import ESTIMATORS
 
 _METHODS = {
     "closed form": "Exact formulas in the lifetimes and the per-sample probabilities.",
@@ -9,7 +10,12 @@ _METHODS = {
         "interval covers the error of truncation and quadrature."
     ),
     "sampling": (
-        "Rare-event Monte Carlo from the seed below. Its interval holds with 99.9 % confidence."
+        "Monte Carlo from the seed below, by importance sampling, particles or splitting. Its "
+        "interval holds with 99.9 % confidence."
+    ),
+    "bounds": (
+        "Upper limits on a bank's misses, wrong names and false alarms, which hold however its "
+        "residuals share their noise. The true failure probability may lie below the interval."
     ),
     "decision diagram": (
         "The exact top probability of a fault tree, with no rare-event approximation. Its "
@@ -29,10 +35,30 @@ def assumptions(result: StudyResult) -> list[str]:
     statements = [
         (True, "Intervals cover numerical error only. They say nothing of error in the model."),
         (
+            "fit" in kinds and "confidence" in study,
+            "Each figure that rests on a fit is for the model least favourable to it, of those "
+            "that the logs allow at the stated confidence. That covers the fitted numbers, not the "
+            "form of the model.",
+        ),
+        (
             result.residuals,
             "Each residual is linear and time-invariant, and its noise is Gaussian out to the "
             "threshold. Heavier tails would raise the false-alarm probability, by orders of "
             "magnitude where it is small.",
+        ),
+        (
+            any(residual.varying for residual in result.residuals.values()),
+            "Varying noise is Gaussian at each scale. The scale is drawn anew after each dwell, "
+            "and each stretch counts at its steady alarm rate.",
+        ),
+        (
+            "mission" in kinds,
+            "In each phase of a mission the residual and the rule start anew. A miss is averaged "
+            "over the phases by their time.",
+        ),
+        (
+            kinds & {"kalman", "designed", "bank"},
+            "A filter is judged on the plant that it was designed for, unless another is named.",
         ),
         (
             result.monitors,
@@ -42,10 +68,11 @@ def assumptions(result: StudyResult) -> list[str]:
         (
             any(monitor.missed_detection for monitor in result.monitors.values()),
             "Faults are additive and of the stated size. A monitor's missed detection is for a "
-            "fault at its first sample; an architecture allows for any time of onset.",
+            "fault at its first sample, or averaged over the onset where known inputs move; an "
+            "architecture allows for any time of onset.",
         ),
         (
-            kinds & {"airdata_physical", "airdata_analytical"},
+            any(kind.startswith("airdata") for kind in kinds),
             "Air-data monitors are linearised at their trim, which holds for the whole window.",
         ),
         (
@@ -57,6 +84,17 @@ def assumptions(result: StudyResult) -> list[str]:
             "duplex" in kinds,
             "A duplex switches to its backup for good at the first alarm. It fails if a fault "
             "outlasts the deadline unseen, or if the backup is selected and fails in the window.",
+        ),
+        (
+            "triplex" in kinds,
+            "A triplex gives the mid-value of three channels, and the mean of two. A trip removes "
+            "one of three for good; with two left it is loss of the function. The output misleads "
+            "once two of three, or one of two, active channels stay faulty past the deadline.",
+        ),
+        (
+            "bank" in kinds,
+            "A bank names the fault that exactly its alarmed residuals see, and that selects a "
+            "controller for good. Any false alarm selects a wrong one, and none survives two.",
         ),
         (
             "ftc" in kinds,
@@ -80,4 +118,6 @@ def methods(result: StudyResult) -> dict[str, str]:
         used |= {x.method for x in (monitor.false_alarm, monitor.missed_detection) if x}
     if result.trees:
         used.add("decision diagram")
-    return {method: text for method, text in _METHODS.items() if method in used}
+    return {
+        ESTIMATORS.get(method, method): text for method, text in _METHODS.items() if method in used
+    }

@@ -6,8 +6,10 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ...detection.window import HOUR
+from ...residuals.fitting.check import resolved
 from ..runner import StudyResult
-from ..runner.results import PointResult, SweepRecord
+from ..runner.results import PointResult, StatisticResult, SweepRecord, margin_text
+from ..runner.verdicts import ESTIMATORS
 from ..spec import study_text
 from .assumptions import assumptions, methods
 from .figures import Place
@@ -17,6 +19,9 @@ _QUANTITIES = {
     "false_alarm": "False alarm of",
     "missed_detection": "Missed detection by",
     "architecture": "Failure of",
+    "loss": "Loss of the function in",
+    "misleading": "Misleading output of",
+    "nuisance": "Removal of a healthy channel in",
     "tree": "Top event of",
     "sweep": "Worst point of",
 }
@@ -32,12 +37,12 @@ def render_report(result: StudyResult, figures: dict[Place, str]) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"chance": _chance, "number": _number, "percent": _percent}
+    environment.filters |= {"span": _span, "margin": margin_text, "statistics": _statistics}
+    environment.filters["estimator"] = lambda method: ESTIMATORS.get(method, method)
     environment.globals.update(quantities=_QUANTITIES, figures=figures, listed=_listed)
-    hours = result.study["duration"] / HOUR
     return environment.get_template("report.html").render(
         result=result,
         study=result.study,
-        window=f"{hours:.6g}\u00a0h" if hours >= 1 else f"{hours * HOUR:.6g}\u00a0s",
         assumptions=assumptions(result),
         methods=methods(result),
         source=study_text(result.study),
@@ -54,6 +59,17 @@ def _number(value: Any, absent: str = "none") -> str:
     if isinstance(value, list):
         return ", ".join(map(_number, value)) or absent
     return absent if value is None else f"{value:.6g}"
+
+
+def _span(seconds: float) -> str:
+    return f"{seconds / HOUR:.4g}\u00a0h" if seconds >= HOUR else f"{seconds:.6g}\u00a0s"
+
+
+def _statistics(test: StatisticResult) -> list[str]:
+    """Write a test's values and range, with the digits that tell them apart."""
+    width = 0.0 if test.upper is None or test.lower is None else test.upper - test.lower
+    values = test.observed, test.predicted, test.lower, test.upper
+    return ["none" if value is None else resolved(value, width) for value in values]
 
 
 def _percent(share: float | None) -> str:

@@ -1,33 +1,52 @@
 """The objects that a study's names stand for, each built once and on demand."""
 
+import copy
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import wraps
 from typing import Any, TypeVar
 
+import control as ct
+
 from ... import reliability
-from ...airdata import Trim, analytical_monitor, physical_monitor
+from ...airdata import Trim
 from ...detection import FalseAlarm, Fault, Monitor, false_alarm
-from ...detection.replays import check_fit
+from ...detection.flight import Mission
+from ...detection.flight.phases import refuse_inputs
+from ...detection.hazard_curve import ROUGH_RTOL
+from ...detection.replays import Replay, check_fit, replay
 from ...faulttree import FaultTree
+from ...reliability.bank import ResidualBank
 from ...reliability.comparison import Architecture
-from ...residuals import Residual, arma
-from ...residuals.fitting import FitCheck
+from ...residuals import Residual
+from ...residuals.fitting import FitCheck, FitResult, Log
 from ...rules import Rule, Threshold
+from ...synthesis import Plant
 from ..spec import Study, StudyError
 from ..spec.keys import Key
 from ..spec.mistakes import Mistake
-from ..spec.questions import Subject
-from ..spec.systems import ComponentTable
+from ..spec.questions import OUTCOMES, Subject
+from ..spec.section import as_list
+from .architectures import build_architecture, build_bank
+from .confidence import least_favourable_design
 from .inputs import Inputs
+from .monitors import (
+    Oscillation,
+    build_monitor,
+    level_within_budget,
+    rule_as_designed,
+    worst_oscillation,
+)
 from .parts import build_fault, build_lifetime, build_rule
-from .residuals import inline_residual, model_residual
+from .plants import build_plant, build_system
+from .residuals import build_generator, build_phase, build_residual
 from .trees import build_tree
 
 TOO_LARGE = "A number is too large to compute with. Check its exponent, or use other units."
 
 T = TypeVar("T")
-Builder = Callable[["Design", Any], T]
+Builder = Callable[["Design", str], T]
+Levels = dict[tuple[str, str], list[float]]
 
 
 @contextmanager
@@ -44,32 +63,65 @@ def blaming(*key: str) -> Iterator[None]:
         raise StudyError([Mistake(key, problem)]) from error
 
 
-def _from(section: str) -> Callable[[Builder[T]], Callable[["Design", str], T]]:
-    """Turn a method that takes a table of `section` into one that takes its name, and remembers."""
+def _once(section: str) -> Callable[[Builder[T]], Builder[T]]:
+    """Make a method that takes a name from `section` remember its result, and blame that table."""
 
-    def decorate(build: Builder[T]) -> Callable[["Design", str], T]:
+    def decorate(build: Builder[T]) -> Builder[T]:
         @wraps(build)
-        def named(design: "Design", name: str) -> T:
+        def remembered(design: "Design", name: str) -> T:
+            if design is not design._nominal and not design.uncertain_fits(section, name):
+                design = design._nominal
             if (key := (build.__name__, name)) not in design._built:
                 with blaming(section, name):
-                    design._built[key] = build(design, getattr(design.study, section)[name])
+                    design._built[key] = build(design, name)
             return design._built[key]
 
-        return named
+        return remembered
 
     return decorate
 
 
 class Design:
-    """A study with its files. Each method takes a name from the study."""
+    """A study with its files. Most methods take a name from the study.
 
-    def __init__(self, study: Study, inputs: Inputs) -> None:
-        self.study, self.inputs = study, inputs
+    `levels` holds the thresholds that budgets have led to, by table. Those given are kept.
+    """
+
+    def __init__(self, study: Study, inputs: Inputs, levels: Levels | None = None) -> None:
+        self.study, self.inputs, self.levels = study, inputs, dict(levels or {})
         self.accuracy: dict[str, Any] = {"rtol": study.rtol, "rng": study.seed}
+        self.rough = self.accuracy | {"rtol": max(study.rtol, ROUGH_RTOL)}
+        self._nominal = self
         self._built: dict[Key, Any] = {}
+
+    def assuming(self, models: dict[str, Any], rtol: float = 0.0) -> "Design":
+        """Return this design with other `models` for some fits, and the same thresholds."""
+        other = copy.copy(self._nominal)
+        other._built = {("residual", name): model for name, model in models.items()}
+        other.accuracy = other.accuracy | {"rtol": max(self.study.rtol, rtol)}
+        return other
+
+    def uncertain_fits(self, section: str, name: str) -> list[str]:
+        """Return the fits that a table rests on, unless the study takes them as exact."""
+        return self.study.of_kind("fit", section, name) if self.study.confidence else []
+
+    def judged(self, subject: Subject) -> "Design":
+        """Return the design whose figure for `subject` holds at the study's confidence."""
+        if (key := ("judged", *subject)) not in self._built:
+            with blaming(*subject.table):
+                self._built[key] = least_favourable_design(
+                    self, subject.table, lambda case: case.as_modelled(subject)
+                )
+        return self._built[key]
 
     def estimate(self, subject: Subject) -> Any:
         """Return a result with the ``probability``, ``lower`` and ``upper`` of `subject`."""
+        return self.judged(subject).as_modelled(subject)
+
+    def as_modelled(self, subject: Subject) -> Any:
+        """Return the same as `estimate`, taking this design's models as exact."""
+        if subject.quantity in OUTCOMES:
+            return self.architecture(subject.name).outcomes[subject.quantity]
         analyses = {
             "false_alarm": self.false_alarm,
             "missed_detection": self.missed_detection,
@@ -78,123 +130,144 @@ class Design:
         }
         return analyses[subject.quantity](subject.name)
 
-    @_from("trims")
-    def trim(self, table: Any) -> Trim:
-        return Trim(**table.model_dump())
+    def window(self, section: str, name: str) -> float:
+        """Return the seconds that a table is judged over: its mission's, or else the study's."""
+        missions = self.study.of_kind("mission", section, name)
+        return self.residual(missions[0]).duration if missions else self.study.duration
 
-    @_from("logs")
-    def log(self, table: Any) -> Any:
-        return self.inputs.log(table)
+    def unit(self, residual: str) -> str:
+        """Return the unit of a residual, or else of the first of its parts that has one."""
+        for table in self.study.behind("residuals", residual).values():
+            if unit := getattr(table, "unit", None) or "m" * hasattr(table, "trim"):
+                return str(unit)
+        return ""
 
-    @_from("residuals")
-    def residual(self, table: Any) -> Residual:
-        if table.kind == "matrices":
-            return inline_residual(table)
-        if table.kind == "model":
-            return model_residual(table, self.inputs)
-        if table.kind == "fit":
-            return arma(**self.inputs.coefficients(table, self.study.logs[table.log]))
-        arguments = table.model_dump(exclude={"kind", "check", "trim"})
-        if table.kind == "arma":
-            return arma(**arguments)
-        physical = table.kind == "airdata_physical"
-        build = physical_monitor if physical else analytical_monitor
-        return build(self.trim(table.trim), **arguments).residual
+    @_once("trims")
+    def trim(self, name: str) -> Trim:
+        return Trim(**self.study.trims[name].model_dump())
 
+    @_once("logs")
+    def log(self, name: str) -> Log:
+        return self.inputs.log(self.study.logs[name])
+
+    def logs(self, names: str | list[str]) -> list[Log]:
+        return [self.log(name) for name in as_list(names)]
+
+    @_once("plants")
+    def system(self, name: str) -> ct.StateSpace:
+        return build_system(self.study.plants[name], self.inputs)
+
+    @_once("plants")
+    def plant(self, name: str) -> Plant:
+        return build_plant(self, name)
+
+    @_once("residuals")
+    def generator(self, name: str) -> tuple[Any, Residual]:
+        return build_generator(self, self.study.residuals[name])
+
+    @_once("residuals")
+    def fit(self, name: str) -> FitResult:
+        table = self.study.table("residuals", name)
+        return self.inputs.fit(table, self.logs(table.log))
+
+    @_once("residuals")
+    def residual(self, name: str) -> Any:
+        return build_residual(self, name)
+
+    @_once("residuals")
     def check(self, name: str) -> FitCheck | None:
-        """Return a residual's check against its log, if it has one."""
-        if (key := ("check", name)) not in self._built:
-            table = self.study.residuals[name]
-            with blaming("residuals", name):
-                if table.kind == "fit":
-                    self._built[key] = self.inputs.fit(table, self.study.logs[table.log]).check
-                elif table.check is not None:
-                    self._built[key] = check_fit(self.residual(name), self.log(table.check))
-        return self._built.get(key)
+        """Return a residual's check against its logs, if it has any."""
+        table = self.study.residuals[name]
+        if table.kind == "fit":
+            return self.fit(name).check
+        logs = getattr(table, "check", None)
+        return None if logs is None else check_fit(self.residual(name), self.logs(logs))
 
-    @_from("rules")
-    def rule(self, table: Any) -> Rule:
-        return build_rule(table)
+    @_once("rules")
+    def rule(self, name: str) -> Rule:
+        inner = [self.rule(used) for _, used in self.study.used_by("rules", name)]
+        return build_rule(self.study.rules[name], *inner)
 
-    @_from("faults")
-    def fault(self, table: Any) -> Fault:
-        return build_fault(table)
+    def rule_on(self, rule: str | float | None, residual: str | None = None) -> Rule:
+        """Return the rule of a name, or a plain threshold, which without a number starts as 1."""
+        if not isinstance(rule, str):
+            return Threshold(1.0 if rule is None else rule)
+        return self.rule(rule) if residual is None else rule_as_designed(self, rule, residual)
 
-    @_from("lifetimes")
-    def lifetime(self, table: Any) -> Any:
-        return build_lifetime(table)
+    @_once("faults")
+    def fault(self, name: str) -> Fault | None:
+        return build_fault(self.study.faults[name], self.trim)
 
-    @_from("monitors")
-    def monitor(self, table: Any) -> Monitor:
-        residual, fault = self.residual(table.residual), self.fault(table.fault)
-        return Monitor(residual, self._rule_of(table), fault, table.deadline_steps)
+    @_once("lifetimes")
+    def lifetime(self, name: str) -> Any:
+        return build_lifetime(self.study.lifetimes[name])
 
-    @_from("monitors")
-    def false_alarm(self, table: Any) -> FalseAlarm:
-        residual, rule = self.residual(table.residual), self._rule_of(table)
-        if residual.dt is None:
+    @_once("monitors")
+    def flown(self, name: str) -> Any:
+        """Return what a monitor watches. Under known inputs that is a mission of one phase."""
+        table = self.study.monitors[name]
+        sys = self.residual(table.residual)
+        if sys.dt is None:
             raise ValueError(f"The residual {table.residual!r} has no sample time. Give it a dt.")
-        return false_alarm(residual, rule, duration=self.study.duration, **self.accuracy)
+        if isinstance(sys, Mission):
+            refuse_inputs(table.inputs)
+        return Mission([build_phase(self, table, self.study.duration)]) if table.inputs else sys
 
+    @_once("monitors")
+    def monitor_rule(self, name: str) -> Rule:
+        table, key = self.study.monitors[name], ("monitors", name)
+        rule = self.rule_on(table.rule, table.residual)
+        if table.nuisance is None:
+            return rule
+        if key not in self.levels:
+            self.levels[key] = [level_within_budget(self._nominal, name, rule)]
+        return rule.at_level(self.levels[key][0])
+
+    @_once("monitors")
+    def worst_oscillation(self, name: str) -> Oscillation:
+        nominal = self._nominal
+        return worst_oscillation(self, name) if self is nominal else nominal.worst_oscillation(name)
+
+    @_once("monitors")
+    def monitor(self, name: str) -> Monitor:
+        return build_monitor(self, name)
+
+    @_once("monitors")
+    def false_alarm(self, name: str) -> FalseAlarm:
+        sys, window = self.flown(name), self.window("monitors", name)
+        return false_alarm(sys, self.monitor_rule(name), duration=window, **self.accuracy)
+
+    @_once("monitors")
     def missed_detection(self, name: str) -> Any:
-        if (key := ("missed_detection", name)) not in self._built:
-            with blaming("monitors", name):
-                self._built[key] = self.monitor(name).missed_detection(**self.accuracy)
-        return self._built[key]
+        return self.monitor(name).missed_detection(**self.accuracy)
 
-    @_from("architectures")
-    def architecture(self, table: Any) -> Any:
-        """Return a structure, or the evaluated duplex or fault-tolerant system."""
-        options = {"duration": self.study.duration, **self.accuracy}
-        if table.kind == "duplex":
-            lives = self.lifetime(table.primary), self.lifetime(table.backup)
-            return reliability.duplex_reliability(
-                self.monitor(table.monitor), *lives, common_cause=table.common_cause, **options
-            )
-        if table.kind == "ftc":
-            components = [self._component(*item) for item in table.components.items()]
-            return reliability.ftc_reliability(components, **options)
-        if table.kind == "simplex":
-            return reliability.series(self.lifetime(table.lifetime))
-        parts = [
-            self.lifetime(part) if part in self.study.lifetimes else self.architecture(part)
-            for part in table.parts
-        ]
-        if table.kind == "k_out_of_n":
-            return reliability.k_out_of_n(table.k, parts)
-        return reliability.series(parts) if table.kind == "series" else reliability.parallel(parts)
+    @_once("monitors")
+    def replay(self, name: str) -> Replay:
+        logs = self.logs(self.study.monitors[name].replay)
+        return replay(self.monitor_rule(name), logs, dt=self.flown(name).dt)
 
+    @_once("architectures")
+    def bank(self, name: str) -> ResidualBank:
+        return build_bank(self, self.study.table("architectures", name))
+
+    @_once("architectures")
+    def architecture(self, name: str) -> Any:
+        return build_architecture(self, name)
+
+    @_once("architectures")
     def optimum(self, name: str) -> reliability.ThresholdOptimum:
         """Return the best thresholds of a duplex or fault-tolerant system."""
-        if (key := ("optimum", name)) not in self._built:
-            self._built[key] = reliability.optimal_threshold(self.architecture(name))
-        return self._built[key]
+        return reliability.optimal_threshold(self.architecture(name))
 
-    def comparison(self, *names: str) -> reliability.ArchitectureComparison:
-        """Return the named architectures side by side."""
-        architectures = {name: self.architecture(name) for name in names}
-        with blaming("architectures"):
-            return reliability.compare_architectures(architectures, duration=self.study.duration)
-
+    @_once("architectures")
     def failure(self, name: str) -> Architecture:
-        return self.comparison(name)[name]
+        alone, window = {name: self.architecture(name)}, self.window("architectures", name)
+        return reliability.compare_architectures(alone, duration=window)[name]
 
-    @_from("trees")
-    def tree(self, table: Any) -> FaultTree:
-        return build_tree(table, self)
+    @_once("trees")
+    def tree(self, name: str) -> FaultTree:
+        return build_tree(self, name)
 
+    @_once("trees")
     def top_event(self, name: str) -> Any:
-        with blaming("trees", name):
-            return self.tree(name).probability_interval()
-
-    def _rule_of(self, monitor: Any) -> Rule:
-        return self.rule(monitor.rule) if isinstance(monitor.rule, str) else Threshold(monitor.rule)
-
-    def _component(self, name: str, table: ComponentTable) -> reliability.Component:
-        monitor = None if table.monitor is None else self.monitor(table.monitor)
-        leaks = None
-        if table.leaks is not None:
-            leaks = {into: self.fault(fault) for into, fault in table.leaks.items()}
-        return reliability.Component(
-            name, self.lifetime(table.lifetime), monitor, covered=table.covered, leaks=leaks
-        )
+        return self.tree(name).probability_interval()

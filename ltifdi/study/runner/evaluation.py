@@ -12,17 +12,15 @@ from ..spec import Study
 from ..sweeps import SweepResult
 from .design import Design, blaming
 from .journal import Journal
-from .results import Provenance, StudyResult, SweepRecord, TreeResult
-from .summaries import architecture_result, monitor_result, residual_result
+from .results import Provenance, StudyResult, SweepRecord
+from .summaries import architecture_result, monitor_result, residual_result, tree_result
 from .sweeps import Workforce, point_warnings, run_sweep, sweep_record
-from .trees import summarise_tree
 from .verdicts import overall, requirement_result
 
 T = TypeVar("T")
 
-_LISTED_OF_A_TREE = 10
 _ANALYSED = ("logs", "residuals", "monitors", "architectures", "trees", "sweeps", "requirements")
-_LIBRARIES = ("control", "numpy", "scipy", "slycot", "statsmodels", "oxidd", "pandas")
+_LIBRARIES = ("control", "numpy", "scipy", "slycot", "numba", "oxidd", "pandas")
 
 
 def count_steps(study: Study) -> int:
@@ -45,7 +43,9 @@ def evaluate(
 
     def sweep_result(design: Design, name: str) -> SweepRecord:
         subject = study.sweeps[name].subject
-        tables = (key for key in study.behind(subject) if key[0] not in ("logs", "residuals"))
+        tables = (
+            key for key in study.behind(*subject.table) if key[0] not in ("logs", "residuals")
+        )
         seconds = sum(journal.seconds.get(key, 0.0) for key in tables)
         swept[name] = run_sweep(design, name, workforce, seconds, journal.progress)
         record = sweep_record(swept[name], subject)
@@ -58,7 +58,7 @@ def evaluate(
     residuals = each("residuals", residual_result)
     monitors = each("monitors", monitor_result)
     architectures = each("architectures", architecture_result)
-    trees = each("trees", _tree_result)
+    trees = each("trees", tree_result)
     provenance = Provenance(
         file, sha256, design.inputs.hashes(), _versions(), current_call().effort
     )
@@ -86,6 +86,7 @@ def _build_small_parts(design: Design, journal: Journal) -> None:
     """Find the mistakes that are cheap to find before any long analysis."""
     builders = {
         "trims": design.trim,
+        "plants": design.system,
         "rules": design.rule,
         "faults": design.fault,
         "lifetimes": design.lifetime,
@@ -94,10 +95,6 @@ def _build_small_parts(design: Design, journal: Journal) -> None:
         for name in getattr(design.study, section):
             with journal.noting(section, name):
                 build(name)
-
-
-def _tree_result(design: Design, name: str) -> TreeResult:
-    return summarise_tree(design.tree(name), cut_sets=_LISTED_OF_A_TREE, events=_LISTED_OF_A_TREE)
 
 
 def _versions() -> dict[str, str]:

@@ -8,7 +8,7 @@ import control as ct
 
 from ...faulttree import FaultTree
 from ...faulttree.openpsa import included_files
-from ...residuals.fitting import FitResult, fit_residual
+from ...residuals.fitting import FitResult, Log, fit_residual
 from ..files import FileError, read_hashed
 from ..logs import read_log
 from ..models import read_model
@@ -18,18 +18,17 @@ T = TypeVar("T")
 
 
 class Inputs:
-    """Reads files from `folder`. A copy sent to a worker brings its models and fits along."""
+    """Reads files from `folder`. A copy sent to a worker brings all that it has read and fitted."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._hashes: dict[str, str] = {}
         self._models: dict[tuple[Any, ...], dict[str, Any]] = {}
-        self._coefficients: dict[str, dict[str, Any]] = {}
         self._logs: dict[str, Any] = {}
         self._fits: dict[str, FitResult] = {}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_folder": self._folder.absolute(), "_logs": {}, "_fits": {}}
+        return vars(self) | {"_folder": self._folder.absolute()}
 
     def hashes(self) -> dict[str, str]:
         """Return the SHA-256 of each file read so far, by the name that the study gives it."""
@@ -54,27 +53,20 @@ class Inputs:
         labels = dict(self._models[file, variable, dt])
         return ct.StateSpace(*labels.pop("arguments"), **labels)
 
-    def log(self, table: LogTable) -> Any:
+    def log(self, table: LogTable) -> Log:
         """Return the signal that `table` describes."""
         if (key := repr(table)) not in self._logs:
             options = table.model_dump(exclude={"file"})
             self._logs[key] = self._read(lambda path: read_log(path, **options), [table.file])
         return self._logs[key]
 
-    def fit(self, table: FitResidual, log: LogTable) -> FitResult:
-        """Return the model fitted to `log`, with its check."""
+    def fit(self, table: FitResidual, logs: list[Log]) -> FitResult:
+        """Return the model that `table` asks for, fitted to `logs`, with its check."""
         if (key := repr(table)) not in self._fits:
+            options = table.given("max_order", "criterion", "tails", "law")
             order = None if table.order is None else (table.order[0], table.order[1])
-            self._fits[key] = fit_residual(
-                self.log(log), order=order, max_order=table.max_order, criterion=table.criterion
-            )
+            self._fits[key] = fit_residual(logs, order=order, **options)
         return self._fits[key]
-
-    def coefficients(self, table: FitResidual, log: LogTable) -> dict[str, Any]:
-        """Return the fitted model as arguments of `arma`."""
-        if (key := repr(table)) not in self._coefficients:
-            self._coefficients[key] = arma_arguments(self.fit(table, log))
-        return self._coefficients[key]
 
     def _read(self, reader: Callable[..., T], files: Sequence[str], *, trees: bool = False) -> T:
         """Call `reader` on the paths of `files`, which must not have changed during the run."""
@@ -103,6 +95,6 @@ class Inputs:
 
 
 def arma_arguments(fit: FitResult) -> dict[str, Any]:
-    """Return what `arma` needs to build a fitted residual again."""
+    """Return what `arma` needs to build a fitted residual again, at a noise scale of 1."""
     scalars = {"noise_std": fit.noise_std, "bias": fit.bias, "dt": fit.residual.dt}
     return {"ar": list(fit.ar), "ma": list(fit.ma), **scalars}

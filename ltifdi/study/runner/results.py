@@ -4,6 +4,7 @@ Stored files must open in every later release: add members only with a default, 
 or remove one. None stands for a number that is not finite or was not computed.
 """
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -25,7 +26,19 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class FalseAlarmResult(Estimate):
+class PhaseResult(Estimate):
+    share: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Attributed(Estimate):
+    estimator: str = ""
+    confidence: float | None = None
+    phases: dict[str, PhaseResult] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class FalseAlarmResult(_Attributed):
     guaranteed: float
     independent: float | None
     per_sample: float
@@ -35,10 +48,18 @@ class FalseAlarmResult(Estimate):
 
 
 @dataclass(frozen=True)
-class MissedResult(Estimate):
+class MissedResult(_Attributed):
     log_probability: float | None
     steps: int
     method: str
+
+
+@dataclass(frozen=True)
+class ReplayResult:
+    alarms: list[float]
+    quiet_level: float | None
+    samples: int
+    notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -47,6 +68,10 @@ class MonitorResult:
     rule: str
     false_alarm: FalseAlarmResult
     missed_detection: MissedResult | None
+    threshold: float | None = None
+    phase_rules: dict[str, str] = field(default_factory=dict)
+    worst_hertz: float | None = None
+    replay: ReplayResult | None = None
 
 
 @dataclass(frozen=True)
@@ -79,6 +104,9 @@ class ResidualResult:
     stationary: bool
     fitted: dict[str, Any] | None = None
     check: CheckResult | None = None
+    unit: str = ""
+    varying: str = ""
+    tails: dict[str, dict[str, float | None]] | None = None
 
 
 @dataclass(frozen=True)
@@ -100,6 +128,13 @@ class Optimum(Estimate):
 
 
 @dataclass(frozen=True)
+class IsolationResult:
+    seen_by: list[int]
+    missed: float | None
+    misnamed: float | None
+
+
+@dataclass(frozen=True)
 class ArchitectureResult(Estimate):
     per_hour: float
     components: int
@@ -108,6 +143,12 @@ class ArchitectureResult(Estimate):
     causes: dict[str, float]
     shares: dict[str, ShareResult]
     optimum: Optimum | None
+    duration: float | None = None
+    confidence: float | None = None
+    rules: list[str] = field(default_factory=list)
+    thresholds: list[float] = field(default_factory=list)
+    outcomes: dict[str, Estimate] = field(default_factory=dict)
+    isolation: dict[str, IsolationResult] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -132,6 +173,7 @@ class TreeResult(Estimate):
     cut_set_count: int | None
     cut_sets: list[CutSet]
     importance: list[EventImportance]
+    confidence: float | None = None
 
 
 @dataclass(frozen=True)
@@ -165,6 +207,9 @@ class RequirementResult:
     lower: float | None
     upper: float | None
     description: str
+    estimator: str = ""
+    confidence: float | None = None
+    noise_margin: float | None = None
 
 
 @dataclass(frozen=True)
@@ -233,9 +278,17 @@ class StudyResult(Tabular):
     def _table(self) -> tuple[str, Rows]:
         if not self.requirements:
             return f"{self.title}: no requirements", []
-        rows = [("requirement", "verdict", "interval", "at most")]
+        rows = [["requirement", "verdict", "interval", "at most"]]
+        if any(row.noise_margin is not None for row in self.requirements.values()):
+            rows[0].append("noise margin")
         for name, row in self.requirements.items():
             lower, upper = row.lower, row.upper
             interval = "none" if lower is None or upper is None else interval_text(lower, upper)
-            rows.append((name, row.verdict, interval, f"{row.at_most:.4g}"))
+            margin = [] if row.noise_margin is None else [margin_text(row.noise_margin)]
+            rows.append([name, row.verdict, interval, f"{row.at_most:.4g}", *margin])
         return self.title, rows
+
+
+def margin_text(margin: float) -> str:
+    """Write a noise margin rounded down, so that one just short of 1 does not read as 1."""
+    return f"{math.floor(1000 * margin) / 1000:.3f}" if margin < 1000 else "over 1000"

@@ -13,9 +13,9 @@ from ..._work import current_call
 from ..spec import Study
 from ..spec.keys import Key, locate, replaced
 from ..spec.mistakes import StudyError, mistakes_in
-from ..spec.questions import POINT_COLUMNS, Subject
+from ..spec.questions import OUTCOMES, POINT_COLUMNS, Subject
 from ..sweeps import SweepResult, sweep, worst_case
-from .design import Design
+from .design import Design, Levels
 from .inputs import Inputs
 from .results import PointResult, SweepRecord
 from .store import plain
@@ -25,6 +25,7 @@ _SECONDS_WORTH_A_POOL = 3.0
 _MOST_WARNINGS_LISTED = 10
 # The release that first named checkpoints. Later ones keep its names, and so find its files.
 _NAMING = "0.1.0"
+_SETTINGS = ("format_version", "duration", "rtol", "seed", "confidence")
 
 
 @dataclass(frozen=True)
@@ -46,40 +47,60 @@ class Workforce:
 
 @dataclass(frozen=True)
 class PointAnalysis:
-    """One probability of a study, as a function of the swept parameters."""
+    """One probability of a study, as a function of the swept parameters.
+
+    Thresholds that budgets set keep their `levels`, or the sweep would hide what it looks for.
+    Only a parameter of a rule or a budget sets them anew, with the others as the study has them.
+    """
 
     data: dict[str, Any]
     subject: Subject
     keys: dict[str, list[Key]]
     inputs: Inputs
+    levels: Levels
 
     @classmethod
     def of(cls, design: Design, name: str) -> "PointAnalysis":
         """Cut a study down to what the sweep `name` rests on."""
         table, whole = design.study.sweeps[name], design.study.to_dict()
-        data = {key: whole[key] for key in ("format_version", "duration", "rtol", "seed")}
-        for section, entry in sorted(design.study.behind(table.subject)):
-            data.setdefault(str(section), {})[entry] = whole[str(section)][entry]
+        data = {key: whole[key] for key in _SETTINGS if key in whole}
+        for section, entry in sorted(design.study.behind(*table.subject.table)):
+            data.setdefault(section, {})[entry] = whole[section][entry]
         keys = {p: [locate(data, text)[0] for text in span.key] for p, span in table.vary.items()}
-        return cls(data, table.subject, keys, design.inputs)
+        return cls(data, table.subject, keys, design.inputs, design.levels)
 
     def __call__(self, /, **point: float) -> dict[str, float]:
+        estimate = self.design_at(point).estimate(self.subject)
+        return {key: getattr(estimate, key) for key in ("probability", "lower", "upper")}
+
+    def design_at(self, point: dict[str, float]) -> Design:
+        """Return the design with the parameters of one point."""
+        values = {key: value for parameter, value in point.items() for key in self.keys[parameter]}
+        tuning = {key: x for key, x in values.items() if key[0] == "rules" or key[-1] == "nuisance"}
+        levels = self.levels
+        if tuning and levels:
+            tuned = Design(self._study_with(tuning), self.inputs)
+            tuned.estimate(self.subject)
+            if tuning == values:
+                return tuned
+            levels = tuned.levels
+        return Design(self._study_with(values), self.inputs, levels)
+
+    def _study_with(self, values: dict[Key, float]) -> Study:
         data = self.data
-        for parameter, value in point.items():
+        for key, value in values.items():
             whole = float(value).is_integer() and abs(value) < 2**53
-            for key in self.keys[parameter]:
-                data = replaced(data, key, int(value) if whole else value)
+            data = replaced(data, key, int(value) if whole else value)
         try:
-            study = Study.model_validate(data)
+            return Study.model_validate(data)
         except ValidationError as error:
             raise StudyError(mistakes_in(error)) from None
-        estimate = Design(study, self.inputs).estimate(self.subject)
-        return {key: getattr(estimate, key) for key in ("probability", "lower", "upper")}
 
 
 def checkpoint_of(design: Design, name: str, folder: Path) -> Path:
     """Name a sweep's checkpoint after all that it rests on, so that a stale one is never used."""
-    table = design.study.sweeps[name].model_dump()
+    asked = design.study.sweeps[name]
+    table = asked.model_dump(exclude=set(OUTCOMES).difference(asked.given(*OUTCOMES)))
     identity: list[Any] = [
         _NAMING,
         PointAnalysis.of(design, name).data,

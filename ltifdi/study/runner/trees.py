@@ -1,11 +1,12 @@
 """Fault trees from their tables, and what is reported of one."""
 
 import warnings
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from ...detection.window import HOUR
 from ...faulttree import Event, FaultTree, NodeLimitError, build_nodes
-from ..spec.systems import TreeTable
+from ..spec.questions import Subject
 from ..wording import listing
 from .results import CutSet, EventImportance, TreeResult
 
@@ -13,14 +14,16 @@ if TYPE_CHECKING:
     from .design import Design
 
 
-def build_tree(table: TreeTable, design: "Design") -> FaultTree:
-    """Return the tree that `table` describes, extended by its diagnosis tests."""
-    hours = table.mission_hours or design.study.duration / HOUR
+def build_tree(design: "Design", tree_name: str) -> FaultTree:
+    """Return a tree, extended by its diagnosis tests."""
+    table = design.study.trees[tree_name]
+    hours = table.mission_hours or design.window("trees", tree_name) / HOUR
     options = {"mission_hours": hours, **table.given("node_limit")}
     events = {
         name: design.lifetime(value) if isinstance(value, str) else value
         for name, value in table.events.items()
     }
+    events |= {name: _computed(design, x.subject) for name, x in (table.computed or {}).items()}
     gates = {name: x.model_dump(exclude_none=True) for name, x in (table.gates or {}).items()}
     backups = {test.switches_on for test in table.diagnosis.values()}
     if table.files is None:
@@ -45,6 +48,18 @@ def build_tree(table: TreeTable, design: "Design") -> FaultTree:
     if unused := [name for name in (*gates, *events) if name not in tree]:
         warnings.warn(f"The top event does not depend on {listing(unused)}.", stacklevel=2)
     return tree
+
+
+def _computed(design: "Design", subject: Subject) -> Any:
+    """Return a probability of the study as an event takes it, with its interval and window."""
+    found, window = design.as_modelled(subject), None
+    if subject.quantity == "tree":
+        window = design.tree(subject.name).mission_hours * HOUR
+    elif subject.quantity != "missed_detection":
+        window = design.window(*subject.table)
+    return SimpleNamespace(
+        probability=found.probability, lower=found.lower, upper=found.upper, duration=window
+    )
 
 
 def _outside_the_tree(name: str, gates: dict[str, Any], events: dict[str, Any]) -> Any:

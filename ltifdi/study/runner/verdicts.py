@@ -1,13 +1,25 @@
 """Requirements, judged on the interval and never on the point value."""
 
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
-from ..spec.questions import RequirementTable
+from ..._checks import inaccuracy_tolerated
+from ...detection.flight import noise_margin
+from ..spec.questions import RequirementTable, Subject
 from ..wording import listing
 from .design import Design
 from .results import RequirementResult, SweepRecord, Verdict
+from .summaries import confidence_of, method_of
+from .sweeps import PointAnalysis
 
+ESTIMATORS = {
+    "markov": "Markov chain",
+    "sampling": "rare-event sampling",
+    "bounds": "bounds on each residual",
+}
+# What `noise_margin` calls infinite, which JSON cannot hold.
+_WIDEST_MARGIN = 1e6
 _ESTIMATE = ("probability", "lower", "upper")
 _REASONS: dict[Verdict, str] = {
     "met": "The whole interval is within the limit.",
@@ -33,26 +45,51 @@ def requirement_result(
 ) -> RequirementResult:
     """Judge one requirement of a study."""
     estimate: Any
+    study, subject, at_point = design.study, table.subject, design
     if table.sweep is None:
-        estimate = design.estimate(table.subject)
+        estimate = design.estimate(subject)
         verdict = judge(estimate.lower, estimate.upper, table.at_most)
         reason = _REASONS[verdict]
     else:
-        estimate = sweeps[table.sweep].worst
+        subject, estimate = study.sweeps[table.sweep].subject, sweeps[table.sweep].worst
         verdict, reason = judge_sweep(sweeps[table.sweep], table.at_most)
-    tables = design.study.behind(table.subject)
-    residuals = [name for name in design.study.residuals if ("residuals", name) in tables]
+        if estimate is not None and subject.quantity == "false_alarm":
+            at_point = PointAnalysis.of(design, table.sweep).design_at(estimate.at)
+    tables = study.behind(*subject.table)
+    residuals = [name for name in study.residuals if ("residuals", name) in tables]
+    fitted = listing(study.of_kind("fit", *subject.table))
     if verdict == "met" and (doubted := [x for x in residuals if _unsupported(design, x)]):
         verdict = "undecided"
         reason = (
             f"The numbers are within the limit, but the log does not support the model of "
             f"{listing(doubted)}, on which they rest."
         )
-    elif fitted := [x for x in residuals if design.study.residuals[x].kind == "fit"]:
-        reason += f" Intervals leave out the uncertainty of the fit of {listing(fitted)}."
+    elif fitted and study.confidence:
+        reason += f" It is for the fit of {fitted} at {100 * study.confidence:g} % confidence."
+    elif fitted:
+        reason += f" Intervals leave out the uncertainty of the fit of {fitted}."
+    if fitted and not study.confidence:
+        warnings.warn(
+            f"This verdict takes the fit of {fitted} as exact, as version 1 studies do. Set "
+            "format_version = 2 to judge it at 95 % confidence.",
+            stacklevel=2,
+        )
     probability, lower, upper = (getattr(estimate, key, None) for key in _ESTIMATE)
+    margin = None
+    if subject.quantity == "false_alarm" and upper is not None and table.at_most < 1:
+        margin = _noise_margin(at_point, subject, table.at_most, upper <= table.at_most)
     return RequirementResult(
-        verdict, reason, *table.subject, table.at_most, probability, lower, upper, table.description
+        verdict,
+        reason,
+        *table.subject,
+        table.at_most,
+        probability,
+        lower,
+        upper,
+        table.description,
+        estimator=_estimator(at_point, subject),
+        confidence=confidence_of(at_point, subject),
+        noise_margin=margin,
     )
 
 
@@ -78,3 +115,25 @@ def judge_sweep(sweep: SweepRecord, at_most: float) -> tuple[Verdict, str]:
 def _unsupported(design: Design, residual: str) -> bool:
     check = design.check(residual)
     return check is not None and not check.consistent
+
+
+def _estimator(design: Design, subject: Subject) -> str:
+    if subject.section == "monitors":
+        return str(design.estimate(subject).estimator)
+    if subject.section == "trees":
+        return "decision diagram"
+    method = method_of(design.judged(Subject("architecture", subject.name)), subject.name)
+    return ESTIMATORS.get(method, method)
+
+
+def _noise_margin(design: Design, subject: Subject, at_most: float, within: bool) -> float | None:
+    """Return the margin, found roughly, on the side of 1 that the accurate figure is on."""
+    judged, window = design.judged(subject), design.window(*subject.table)
+    sys, rule = judged.flown(subject.name), judged.monitor_rule(subject.name)
+    try:
+        with inaccuracy_tolerated():
+            margin = noise_margin(sys, rule, at_most, duration=window, **design.rough)
+    except ValueError as error:  # The verdict stands without it.
+        warnings.warn(f"The noise margin could not be found: {error}", stacklevel=2)
+        return None
+    return min(max(margin, 1.0), _WIDEST_MARGIN) if within else min(margin, 1 - 1e-9)

@@ -12,7 +12,7 @@ from .section import shown
 
 _MOST_SHOWN = 10
 # In these sections pydantic puts the table's kind into the location, after its name.
-_WITH_KINDS = ("residuals", "rules", "faults", "lifetimes", "architectures", "sweeps")
+_WITH_KINDS = ("plants", "residuals", "rules", "faults", "lifetimes", "architectures", "sweeps")
 _WANTED = {
     "float_type": "a number",
     "finite_number": "a finite number",

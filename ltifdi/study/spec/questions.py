@@ -10,11 +10,13 @@ from ..sweeps import MOST_POINTS
 from .section import Name, Names, Section, kind_by_default
 
 POINT_COLUMNS = ("probability", "lower", "upper", "error", "warning")
+OUTCOMES = ("loss", "misleading", "nuisance")
 
 _SECTION_OF = {
     "false_alarm": "monitors",
     "missed_detection": "monitors",
     "architecture": "architectures",
+    **dict.fromkeys(OUTCOMES, "architectures"),
     "tree": "trees",
     "sweep": "sweeps",
 }
@@ -30,12 +32,21 @@ class Subject(NamedTuple):
     def section(self) -> str:
         return _SECTION_OF[self.quantity]
 
+    @property
+    def table(self) -> tuple[str, str]:
+        return self.section, self.name
 
-class _Question(Section):
+
+class Question(Section):
+    """A table that names one `Subject`."""
+
     REFERS: ClassVar = {quantity: (section,) for quantity, section in _SECTION_OF.items()}
     false_alarm: Name | None = None
     missed_detection: Name | None = None
     architecture: Name | None = None
+    loss: Name | None = None
+    misleading: Name | None = None
+    nuisance: Name | None = None
     tree: Name | None = None
 
     @classmethod
@@ -52,7 +63,7 @@ class _Question(Section):
         return Subject(*self.given(*self._quantities()).popitem())
 
 
-class RequirementTable(_Question):
+class RequirementTable(Question):
     sweep: Name | None = None
     at_most: Annotated[float, Field(gt=0, le=1)]
     description: str = ""
@@ -95,7 +106,7 @@ class Axis(Span):
         return [float(f"{x:.14g}") for x in spaced(self.range[0], self.range[1], self.points)]
 
 
-class GridSweep(_Question):
+class GridSweep(Question):
     kind: Literal["grid"]
     vary: Annotated[dict[Name, Axis], Field(min_length=1)]
 
@@ -113,7 +124,7 @@ class GridSweep(_Question):
         return self
 
 
-class SearchSweep(_Question):
+class SearchSweep(Question):
     kind: Literal["search"]
     vary: Annotated[dict[Name, Span], Field(min_length=1)]
     evaluations: Annotated[int, Field(ge=1, le=MOST_POINTS)] = 200

@@ -45,6 +45,11 @@ class Section(BaseModel):
         if len(self.given(*keys)) != 1:
             raise ValueError(f"Give exactly one of {', '.join(keys[:-1])} and {keys[-1]}.")
 
+    def allow_one(self, *keys: str) -> None:
+        """Refuse a table that has several of `keys`."""
+        if len(given := list(self.given(*keys))) > 1:
+            raise ValueError(f"Give {given[0]} or {given[1]}, not both.")
+
     def references(self, at: Key = ()) -> Iterator[Reference]:
         """Yield every name that this table, or one inside it, uses."""
         for key, value in self:
@@ -92,7 +97,7 @@ def _is_number(value: Any) -> bool:
     return type(value) in (int, float) and abs(value) <= 1e308 and math.isfinite(value)
 
 
-def _array(most_dimensions: int, wanted: str) -> AfterValidator:
+def array(most_dimensions: int, wanted: str) -> AfterValidator:
     def floats(value: Any, dimensions: int) -> Any:
         if isinstance(value, list) and dimensions:
             items = [floats(item, dimensions - 1) for item in value]
@@ -104,6 +109,12 @@ def _array(most_dimensions: int, wanted: str) -> AfterValidator:
         return float(value)
 
     return AfterValidator(lambda value: floats(value, most_dimensions))
+
+
+def name_or(numbers: AfterValidator) -> AfterValidator:
+    """Accept the name of another table in place of an array."""
+    check: Any = numbers.func
+    return AfterValidator(lambda value: value if isinstance(value, str) else check(value))
 
 
 def either(wanted: str, *tests: Callable[[Any], bool]) -> AfterValidator:
@@ -129,16 +140,27 @@ def _float_unless_text(value: Any) -> Any:
     return float(value) if _is_number(value) else value
 
 
+def _is_names(value: Any) -> bool:
+    return _is_text(value) or (isinstance(value, list) and set(map(type, value)) == {str})
+
+
+def as_list(value: Any) -> list[Any]:
+    """Return the entries of a key that holds none, one or a list."""
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
 _AS_LIST = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 
 Name = Annotated[str, Field(max_length=1000), AfterValidator(_one_line)]
 Names = Annotated[list[Name], _AS_LIST]
+OneOrMoreNames = Annotated[Any, either("a name in quotes or a list of them", _is_names)]
+Budget = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Count = Annotated[int, Field(ge=1, lt=2**63)]
-Vector = Annotated[Any, _array(1, "a finite number or a list of them")]
-Matrix = Annotated[Any, _array(2, "a finite number, a list of them or a list of rows")]
+Vector = Annotated[Any, array(1, "a finite number or a list of them")]
+Matrix = Annotated[Any, array(2, "a finite number, a list of them or a list of rows")]
 Signal = Annotated[Any, either("a name in quotes or a whole number", _is_text, _is_index)]
 Signals = Annotated[list[Signal], _AS_LIST]
 TimeColumn = Annotated[Any, either("a column or false", _is_text, _is_index, lambda x: x is False)]

@@ -2,17 +2,23 @@
 
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
+from .monitors import Alarming
+from .plants import OnAPlant, Poles
+from .questions import Question
 from .section import (
     Count,
     EventValue,
     Name,
+    NameOrNumber,
     Names,
     NotNegative,
+    OneOrMoreNames,
     Positive,
     Probability,
     Section,
+    as_list,
     kind_by_default,
 )
 
@@ -45,6 +51,7 @@ LifetimeTable = Annotated[
 class _Architecture(Section):
     kind: str
     compare: bool = True
+    cannot_see: str | None = None
 
 
 class Simplex(_Architecture):
@@ -105,8 +112,48 @@ class Ftc(Monitored):
     components: Annotated[dict[Name, ComponentTable], Field(min_length=1)]
 
 
+class _SelfMonitored(Alarming, _Architecture):
+    """An architecture whose channels share their noise, and so are no separate monitors."""
+
+    REFERS: ClassVar = {"faults": ("faults",), "lifetimes": ("lifetimes",)}
+
+    @model_validator(mode="after")
+    def _has_a_deadline(self) -> Self:
+        self.require_one(*self.DEADLINES)
+        return self
+
+
+class Triplex(_SelfMonitored):
+    REFERS: ClassVar = _SelfMonitored.REFERS | {"sensors": ("residuals",), "rule": ("rules",)}
+    kind: Literal["triplex"]
+    sensors: Name
+    rule: NameOrNumber | None = None
+    faults: list[OneOrMoreNames]
+    lifetimes: list[OneOrMoreNames]
+    common_cause: Probability = 0.0
+
+    @property
+    def rule_entries(self) -> list[str | float]:
+        return as_list(self.rule)
+
+
+class Bank(OnAPlant, _SelfMonitored):
+    REFERS: ClassVar = OnAPlant.REFERS | _SelfMonitored.REFERS | {"rules": ("rules",)}
+    kind: Literal["bank"]
+    signatures: list[Names] | None = None
+    poles: Poles | None = None
+    rules: Annotated[list[NameOrNumber], BeforeValidator(as_list)]
+    faults: Annotated[Names, Field(min_length=1)]
+    lifetimes: OneOrMoreNames
+
+    @property
+    def rule_entries(self) -> list[str | float]:
+        return self.rules
+
+
 ArchitectureTable = Annotated[
-    Simplex | Series | Parallel | KOutOfN | Duplex | Ftc, Field(discriminator="kind")
+    Simplex | Series | Parallel | KOutOfN | Duplex | Ftc | Triplex | Bank,
+    Field(discriminator="kind"),
 ]
 
 
@@ -144,6 +191,7 @@ class TreeTable(Section):
     files: Annotated[Names, Field(min_length=1)] | None = None
     gates: dict[Name, GateTable] | None = None
     events: dict[Name, EventValue] = Field(default_factory=dict)
+    computed: dict[Name, Question] | None = None
     diagnosis: dict[Name, DiagnosisTable] = Field(default_factory=dict)
     top: Name | None = None
     mission_hours: Positive | None = None
@@ -152,4 +200,8 @@ class TreeTable(Section):
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         self.require_one("files", "gates")
+        if self.computed and self.files:
+            raise ValueError("computed needs gates: a tree from files takes no intervals.")
+        if twice := self.events.keys() & (self.computed or ()):
+            raise ValueError(f"{min(twice)!r} is in both events and computed.")
         return self

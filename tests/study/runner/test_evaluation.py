@@ -24,7 +24,8 @@ def near(value, rel=1e-5):
 
 @pytest.fixture(scope="module")
 def full():
-    return run_study(VERSION_1 / "study.toml", workers=1)
+    with pytest.warns(UserWarning, match="max_order and criterion are not used"):
+        return run_study(VERSION_1 / "study.toml", workers=1)
 
 
 def test_residuals_have_their_textbook_deviations(full):
@@ -96,6 +97,8 @@ def test_version_1_results_open_and_version_1_study_still_gives_them(full):
     assert list(stored.to_pandas().upper) == near(list(full.to_pandas().upper), rel=0.02)
     assert stored.to_pandas("grid").probability[5, 1] == near(white_false_alarm(5, 18_000))
     document = json.loads((VERSION_1 / "results.json").read_text())
+    # Checkpoints are named by this text, so even the order of its keys must stay.
+    assert json.dumps(full.study) == json.dumps(document["study"])
     assert_contains(plain(stored) | {"format": "ltifdi-results", "format_version": 1}, document)
 
 
@@ -118,10 +121,19 @@ def test_uav_study_gives_the_papers_figures():
     assert result.verdict == "met"
 
 
-def test_airdata_study_favours_the_analytical_monitor():
-    result = run_study(EXAMPLES / "airdata.toml", workers=1)
-    ranked = sorted(result.architectures, key=lambda name: result.architectures[name].upper)
-    assert ranked == ["analytical lane + spare", "triplex", "physical lane + spare", "simplex"]
+def test_airdata_study_gives_the_figures_of_the_python_example():
+    result = run_study(EXAMPLES / "airdata.toml")
+    voters = [row for row in result.architectures.values() if row.outcomes]
+    assert [row.components for row in voters] == [3, 3, 4, 4]
+    assert [row.thresholds[0] for row in voters] == near([7.7, 7.7, 10.7, 10.7], rel=0.01)
+    expected = {
+        "loss": [2.97e-6, 2.91e-6, 4.65e-6, 4.60e-6],
+        "misleading": [2.9e-8, 1.00e-5, 1.15e-6, 1.11e-5],
+        "nuisance": [1e-10] * 4,
+    }
+    for outcome, values in expected.items():
+        assert [row.outcomes[outcome].probability for row in voters] == near(values, rel=0.03)
+    assert all(table["cannot_see"] for table in result.study["architectures"].values())
     assert (result.verdict, result.warnings) == ("met", [])
 
 
@@ -161,23 +173,30 @@ def test_model_that_its_log_rejects_cannot_meet_a_requirement(tmp_path):
         monitors={"main": {"residual": "white", "rule": 20}},
         requirements={"r": {"false_alarm": "main", "at_most": 1e-3}},
     )
-    with pytest.warns(UserWarning, match="residuals.white: "):
+    with pytest.warns(UserWarning, match="residuals.white: |contradicted by its own log"):
         result = run_study(saved(tmp_path, data))
     assert result.requirements["r"].upper < 1e-3
     assert result.verdict == "undecided"
     assert not result.residuals["white"].check.gaussian
 
 
-def test_verdict_on_a_fitted_model_says_what_its_interval_leaves_out(tmp_path):
+def test_fit_keeps_its_verdict_in_version_1_and_is_judged_at_a_confidence_in_version_2(tmp_path):
+    fit = fdi.fit_residual(fdi.read_log(VERSION_1 / "log.csv"), order=(1, 0))
+    exact, confident = (fdi.false_alarm(fit, 9.0, confidence=c).upper for c in (None, 0.95))
     data = small(
         logs={"calm": {"file": str(VERSION_1 / "log.csv")}},
         residuals={"white": {"kind": "fit", "log": "calm", "order": [1, 0]}},
         monitors={"main": {"residual": "white", "rule": 9}},
-        requirements={"r": {"false_alarm": "main", "at_most": 1e-3}},
+        requirements={"r": {"false_alarm": "main", "at_most": 2 * exact}},
     )
-    row = run_study(saved(tmp_path, data)).requirements["r"]
-    assert row.verdict == "met"
-    assert "uncertainty of the fit of 'white'" in row.reason
+    with pytest.warns(UserWarning, match="requirements.r: .* 'white' as exact.*format_version = 2"):
+        old = run_study(saved(tmp_path, data | {"format_version": 1})).requirements["r"]
+    assert (old.verdict, old.upper, old.confidence) == ("met", near(exact), None)
+    assert "uncertainty of the fit of 'white'" in old.reason
+    result = run_study(saved(tmp_path, data))
+    new = result.requirements["r"]
+    assert (new.verdict, new.upper, new.confidence) == ("not met", near(confident), 0.95)
+    assert (old.noise_margin > 1 > new.noise_margin, result.warnings) == (True, [])
 
 
 def test_warnings_are_recorded_even_if_the_caller_ignores_them(tmp_path):

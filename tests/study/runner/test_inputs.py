@@ -51,7 +51,7 @@ def test_sweep_does_not_mix_two_versions_of_an_included_tree(tmp_path, monkeypat
     tree = {"files": "tree.xml", "events": {"battery": 0.5}}
     data = small(trees={"t": tree}, sweeps={"s": {"tree": "t", "vary": {"battery": axis}}})
     changed = (tmp_path / "events.xml").read_text().replace("0.01", "0.9")
-    save_after(monkeypatch, evaluation, "summarise_tree", tmp_path / "events.xml", changed)
+    save_after(monkeypatch, evaluation, "tree_result", tmp_path / "events.xml", changed)
     with pytest.warns(UserWarning, match="events.xml has changed since this run first read it"):
         result = fdi.run_study(saved(tmp_path, data), workers=1)
     assert result.sweeps["s"].failed == 2

@@ -17,9 +17,11 @@ from ltifdi.study.spec import (
     template_text,
 )
 from ltifdi.study.spec.keys import key_text, locate, replaced
-from tests.study.studies import EXAMPLES, VERSION_1, small
+from tests.study.studies import EXAMPLES, VERSION_1, VERSION_2, small
 
 FULL_TEXT = (VERSION_1 / "study.toml").read_text(encoding="utf-8")
+NEW_TEXT = (VERSION_2 / "study.toml").read_text(encoding="utf-8")
+NEW = tomllib.loads(NEW_TEXT)
 FULL = tomllib.loads(FULL_TEXT)
 
 
@@ -34,6 +36,22 @@ def keys_of(node, at=()):
 def sweep(key, subject="false_alarm", **axis):
     axis = {"key": key, **(axis or {"values": [1, 2]})}
     return {"sweeps": {"s": {subject: "main", "vary": {"x": axis}}}}
+
+
+EWMA = {"kind": "ewma", "weight": 0.5}
+OSCILLATION = {"kind": "oscillation", "amplitude": 1, "hertz": [1, 2], "periods": 3}
+MISSION = {"kind": "mission", "phases": {"all": {"residual": "white", "duration": 10}}}
+PLANT = {"kind": "matrices", "time": "continuous", "D": 1, "sensor_cov": 1}
+KALMAN = {"kind": "kalman", "plant": "p", "process_cov": 1, "sensor_cov": 1}
+
+
+def monitor(name="m", **keys):
+    return {"monitors": {name: {"residual": "white"} | keys}}
+
+
+def varying(**keys):
+    table = {"kind": "varying", "residual": "white", "dwell": 1, "scale": {"law": "expon"}}
+    return {"residuals": {"v": table | keys}}
 
 
 def series(**parts):
@@ -57,7 +75,7 @@ def series(**parts):
         ({"rules": {"r": {"threshold": "3"}}}, "rules.r.threshold: It must be a finite number"),
         (
             {"rules": {"r": {"kind": "consecutive", "threshold": 3}}},
-            "r.count: This key is required",
+            "rules.r: Give exactly one of count and duration.",
         ),
         ({"residuals": {"r": {"dt": 1}}}, "residuals.r.kind: This key is required."),
         ({"monitors": {"m": {"residual": "whit", "rule": 1}}}, "Did you mean 'white'?"),
@@ -70,9 +88,49 @@ def series(**parts):
         ({"requirements": {"r": {"at_most": 0.1}}}, "requirements.r: Give exactly one of"),
         ({"requirements": {"r": {"tree": "t", "at_most": 0.1}}}, "not among the trees"),
         ({"logs": {"a": {"file": "data\new.csv"}}}, "backslashes in single quotes"),
-        ({"format_version": 2}, "reads up to version 1. Upgrade ltifdi."),
-        ({"format_version": True}, "format_version: It must be 1, not true."),
-        ({"format_version": None}, "Start the file with the line format_version = 1."),
+        ({"format_version": 3}, "reads up to version 2. Upgrade ltifdi."),
+        ({"format_version": True}, "format_version: It must be 1 or 2, not true."),
+        ({"format_version": None}, "Start the file with the line format_version = 2."),
+        ({"rules": {"r": {"kind": "vote", "k": 1, "threshold": "r"}}}, "It contains itself"),
+        ({"rules": {"r": {"kind": "vote", "k": 1, "threshold": "s"}}}, "not among the rules"),
+        ({"rules": {"r": EWMA | {"threshold": "s", "sides": "upper"}}}, "Put sides in the rule"),
+        (monitor(rule="r") | {"rules": {"r": EWMA}}, "m.rule: The rule 'r' has no threshold"),
+        (monitor(), "Give a rule, or nuisance"),
+        (monitor(rule=6, nuisance=1e-6), "nuisance sets the threshold"),
+        (monitor(rule=6, fault="step", deadline=1, deadline_steps=1), "not both"),
+        (monitor(rule=6, inputs={"u": [[1, 0], [0, 1]]}), "with increasing times"),
+        (monitor(rule=6, inputs={"u": "flight"}), "not among the logs"),
+        (
+            monitor(rule=6, fault="f", deadline=1) | {"faults": {"f": OSCILLATION}},
+            "m.deadline: An oscillation's deadline is its periods",
+        ),
+        (varying(residual="v"), "It contains itself: v -> v"),
+        (varying(scale={"s": 1}), "v.scale: Write it like"),
+        (varying(scale={"values": [1, 1], "shares": [0.5, 0.5]}), "distinct values"),
+        (
+            {"residuals": {"m": MISSION, "v": varying(residual="m")["residuals"]["v"]}},
+            "v.residual: 'm' is a mission",
+        ),
+        (
+            {"plants": {"p": PLANT}, "residuals": {"k": KALMAN}},
+            "k.plant: Only the matrices of 'p' count here. Name a plant without sensor_cov.",
+        ),
+        (
+            series(a=["part"]) | {"requirements": {"r": {"loss": "a", "at_most": 0.1}}},
+            "Only a triplex has this outcome",
+        ),
+        (
+            sweep("duration")
+            | {"residuals": {"m": MISSION}}
+            | monitor("main", residual="m", rule=6),
+            "duration has no effect",
+        ),
+        (
+            sweep("rules.r.threshold")
+            | {"rules": {"r": {"threshold": 6}}}
+            | monitor("main", rule="r", nuisance=1e-6),
+            "threshold has no effect",
+        ),
         (series(a=["b"], b=["a"]), "It contains itself"),
         (series(part=["part"]), "both the lifetimes and architectures"),
         (series(a0=["part"], **{f"a{k + 1}": [f"a{k}"] * 10 for k in range(9)}), "10,000 parts"),
@@ -108,9 +166,7 @@ def test_manual_names_every_key_and_its_examples_are_valid():
     keys = {*Study.model_fields, *(key for table in tables for key in table["properties"])}
     assert {key for key in keys if not re.search(f"`{key}[` ]", page)} == set()
     examples = "".join(re.findall("```toml\n(.*?)```", page, re.S))
-    examples = examples.replace("rule = 6.5", "rule = 6.5\nfault = 'step'\ndeadline_steps = 1")
-    data = tomllib.loads(examples + "[lifetimes.probe]\nmtbf_hours = 1\n[faults.step]\nsize = 1")
-    assert list(checked_study(data).trees) == ["sensing"]
+    assert list(checked_study(tomllib.loads(examples)).trees) == ["sensing"]
 
 
 def test_missed_detection_needs_a_fault():
@@ -152,7 +208,12 @@ def test_grid_past_the_limit_is_refused():
 
 @pytest.mark.parametrize(
     "text",
-    [FULL_TEXT, template_text(), *(file.read_text("utf-8") for file in EXAMPLES.glob("*.toml"))],
+    [
+        FULL_TEXT,
+        NEW_TEXT,
+        template_text(),
+        *(file.read_text("utf-8") for file in EXAMPLES.glob("*.toml")),
+    ],
     ids=lambda text: tomllib.loads(text)["title"],
 )
 def test_study_round_trips(text):
@@ -222,9 +283,9 @@ VALUES = st.recursive(
 
 
 @settings(max_examples=400)
-@given(st.sampled_from(list(keys_of(FULL))), VALUES)
-def test_any_value_at_any_key_gives_a_study_or_a_mistake(key, value):
-    data = copy.deepcopy(replaced(FULL, key, value))
+@given(st.sampled_from([(x, key) for x in (FULL, NEW) for key in keys_of(x)]), VALUES)
+def test_any_value_at_any_key_gives_a_study_or_a_mistake(place, value):
+    data = copy.deepcopy(replaced(*place, value))
     try:
         study = checked_study(data)
     except StudyError as error:
@@ -245,4 +306,4 @@ def test_damaged_bytes_give_a_study_or_a_message(tmp_path_factory, start, length
         outcome = str(read_study(file).format_version)
     except ValueError as error:
         outcome = str(error)
-    assert outcome == "1" or outcome.startswith(f"{file}: ")
+    assert outcome in ("1", "2") or outcome.startswith(f"{file}: ")
