@@ -13,10 +13,9 @@ DT, DEADLINE, BUDGET = 0.05, 2.0, 1e-6
 SENSORS = ["sideslip", "yaw_rate", "roll_rate", "bank"]
 SENSOR_COV = np.radians([0.1, 0.02, 0.02, 0.1]) ** 2 * DT  # Deviations per sample, as intensities.
 STEPS = {
-    "actuator_rudder": np.radians(5.0),
-    "actuator_aileron": np.radians(10.0),
-    "sensor_yaw_rate": np.radians(1.0),
-    "sensor_roll_rate": np.radians(1.0),
+    "actuator_rudder": np.radians(3.0),
+    "sensor_yaw_rate": np.radians(1.5),
+    "sensor_roll_rate": np.radians(1.5),
 }
 
 
@@ -38,36 +37,35 @@ print(fdi.fault_signatures(plant).attrs["summary"])
 bank = fdi.design_bank(plant)
 print(bank)
 bank.plot(deadline=DEADLINE).figure.savefig("aircraft_bank.png")
-assert len(bank) == 4
+assert len(bank) == 3
 
 # The true aircraft has other derivatives, flies in turbulence, and has a yaw damper.
 damper = ct.ss([], [], [], -1.5, dt=DT, inputs="yaw_rate", outputs="rudder")
-fleet = {
-    scale: bank.on(fdi.Plant(aircraft(scale), noise_cov=1e-4, **roles), controller=damper)
-    for scale in (0.85, 1.0, 1.15)
-}
+low, high = (
+    bank.on(fdi.Plant(aircraft(scale), noise_cov=1e-4, **roles), controller=damper)
+    for scale in (0.85, 1.15)
+)
 
-# Flight software keeps the design's covariance, so the rule must too.
-nominal, rules = [], []
-for index, generator in enumerate(bank):
-    test = fdi.ChiSquare(1.0, covariance=generator.residual.variance)
-    spread = [flown.residuals[index] for flown in fleet.values()]
-    nominal.append(test.at_level(fdi.threshold_for(generator.residual, BUDGET, rule=test)))
-    rules.append(test.at_level(fdi.threshold_for(spread, BUDGET, rule=test, rtol=0.1)))
-    naive = fdi.false_alarm(spread[-1], nominal[-1], rtol=0.1).probability
-    print(
-        f"Residual {index}: the design's threshold {nominal[-1].level:.1f} gives {naive:.1e} an "
-        f"hour at +15 %. The spread needs {rules[-1].level:.1f}."
-    )
-    assert rules[-1].level > nominal[-1].level
+# Flight software keeps the design's covariance, the identity, so the rule must too.
+test = fdi.ChiSquare(1.0, covariance=np.eye(2))
+naive = test.at_level(fdi.threshold_for(bank.residuals, BUDGET, rule=test))
+worst = fdi.false_alarm(high.residuals[0], naive, rtol=0.1).probability
+print(f"The design's threshold, {naive.level:.1f}, gives {worst:.1e} an hour at +15 %.")
+spread = [*bank.residuals, *low.residuals, *high.residuals]
+rule = test.at_level(fdi.threshold_for(spread, BUDGET, rule=test, rtol=0.1))
+print(f"The spread needs {rule.level:.1f} for {BUDGET:g} an hour.")
+assert worst > 10 * BUDGET
+assert 55 < rule.level < 62
 
-print(np.degrees(bank.smallest_faults(1e-4, deadline=DEADLINE, rules=rules).iloc[:, 1:]).round(2))
-matrix = fleet[1.15].confusion(rules, STEPS, deadline=DEADLINE, rtol=0.1)
+sizes = bank.smallest_faults(1e-4, deadline=DEADLINE, rules=rule).drop(columns="visibility")
+print("Smallest steps, in degrees or degrees a second:", np.degrees(sizes).round(2), sep="\n")
+assert (sizes.limit < sizes.reached).all()
+matrix = high.confusion(rule, STEPS, deadline=DEADLINE, rtol=0.2)
 print(matrix)
 matrix.plot().figure.savefig("aircraft_confusion.png")
 
-life = fdi.Exponential(10_000)
-for name, flown in {"design": bank, "-15 %": fleet[0.85], "+15 %": fleet[1.15]}.items():
-    parts = flown.components(rules, STEPS, life, deadline=DEADLINE, rtol=0.1)
-    system = fdi.ftc_reliability(parts)
-    print(f"System failure an hour, {name}: at most {system.upper:.2e}")
+parts = high.components(rule, STEPS, fdi.Exponential(10_000), deadline=DEADLINE, rtol=0.2)
+system = fdi.ftc_reliability(parts)
+print(system)
+# Isolation adds little to the probability that two of the three parts fail.
+assert 2.99e-8 < system.probability < 3.1e-8

@@ -82,10 +82,10 @@ def least_order(
             "order is beyond double precision. Omit poles, or reduce the plant."
         )
 
-    F = _with_poles(poles, order)
-    rows = np.array(list(_relations(left, counts, F, ranks)))
-    weights = _even_mixture(*responses(F, rows, [0.0, 1.1j * abs(poles[0])]))
-    generator = _filter(F, np.tensordot(weights, rows, 1))
+    placed = _with_poles(poles, order)
+    rows = np.array(list(_relations(left, counts, placed, ranks)))
+    weights = _even_mixture(*responses(placed, rows, [0.0, 1.1j * abs(poles[0])]))
+    generator = _filter(placed, np.tensordot(weights, rows, 1))
     kept = np.delete(np.arange(len(rest.C)), inputs + np.arange(len(rest.A)))
     return from_inputs(generator, kept), rest.then(generator)
 

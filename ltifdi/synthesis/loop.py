@@ -14,8 +14,8 @@ from ..residuals.model import Residual
 from .plant import Labels, Model, require_distinct, require_same, state_space
 from .subspaces import MAX_LEAK, TOLERANCE, Balanced, Ranks, from_inputs, worst_pole
 
-# Round-off moves a double pole on the stability boundary by about a tenth of this.
-_BOUNDARY = 1e-7
+# Round-off moves a double pole on the stability boundary by less than this.
+_BOUNDARY = 1e-6
 
 
 class GeneratedResidual(Residual):
@@ -24,7 +24,7 @@ class GeneratedResidual(Residual):
     def _channel(self, signal: validation.Signal) -> Linear:
         system = from_inputs(self._sampled, [validation.signal_index(signal, self.input_labels)])
         # Balancing would resolve the huge gain of an all but lasting mode, and lose the others.
-        if system.B.any() and worst_pole(system.A, True, -100 * _BOUNDARY):
+        if system.B.any() and worst_pole(system.A, True, -10 * _BOUNDARY):
             return system
         return super()._channel(signal)
 

@@ -63,7 +63,8 @@ class Model:
             A, B, C, D = sample_held(self.system, dt)
         if not np.isfinite(A).all():
             raise ValueError("The plant is so unstable that it overflows in one sample.")
-        count, within = len(self.noise), np.zeros((len(A), 0))
+        count = len(self.noise)
+        within: Floats = np.zeros((len(A), 0))
         driving = self.system.B[:, :count] @ self.noise_factor
         driving = driving[:, driving.any(axis=0)]
         if means := driving.shape[1]:
@@ -188,7 +189,7 @@ class Plant(Tabular):
         labels = (*noise, *roles["faults"], *roles["known"], *roles["unknown"])
         require_distinct(labels, "inputs, with the sensors' noise,")
         self._inputs = tuple(inputs)
-        self._noises = deepcopy({"noise_cov": noise_cov, "sensor_cov": sensor_cov})
+        self._noises: dict[str, Any] = deepcopy({"noise_cov": noise_cov, "sensor_cov": sensor_cov})
         self._model = Model(
             from_inputs(with_output_inputs(system), [column[label] for label in labels]),
             0 if continuous else self._dt or True,

@@ -159,7 +159,7 @@ def _signatures(at: Directions, seen: Bools, first: int) -> Iterator[tuple[Bools
     """Yield each signature within `seen` once, with the inputs to ignore for it."""
     if seen.any():
         yield seen, at.ignored
-    for fault in np.flatnonzero(seen[first:]) + first:
+    for fault in compress(range(first, len(seen)), seen[first:]):
         further = at.without(fault)
         left = further.seen()[: len(seen)] & seen
         # If this also hides an earlier fault, ignoring that one leads to the same signature.

@@ -111,7 +111,7 @@ class Balanced:
         return Linear(moves, B * self.units / self.rate, C, D * self.units)
 
     def leaks(self, left: Linear, online: Linear) -> Floats:
-        """Return the largest gain of `left` from each input, as a share of what reaches `online`."""
+        """Return the top gain of `left` from each input, as a share of what reaches `online`."""
         worst = np.zeros(left.D.shape[1])
         for point in self.generic_points():
             reaching = np.linalg.norm(gain_at(self.system, point), axis=0)
@@ -232,9 +232,9 @@ def gain_at(system: Linear, point: complex) -> Any:
     return C @ np.linalg.solve(point * np.eye(len(A)) - A, B) + D
 
 
-def _connected(links: Floats, starts: Bools) -> Bools:
+def _connected(links: Floats, starts: Any) -> Bools:
     if not starts.any():
-        return starts
+        return np.zeros(len(links), dtype=bool)
     return np.isfinite(dijkstra(links != 0, indices=np.flatnonzero(starts), min_only=True))
 
 

@@ -82,6 +82,14 @@ def test_tiny_outcomes_are_bounded_by_each_residual_alone():
     assert 0 < matrix.lower.loc["sensor_a", "sensor_a"] <= 1 - 3.9 * tail
 
 
+def test_a_negligible_miss_on_a_correlated_residual_is_bounded_by_single_samples():
+    bank = fdi.design_bank(fdi.Plant(RIG, **ROLES), [[True] * 3], poles=0.5)
+    residual, rule = bank.residuals[0], fdi.Consecutive(4.0, 2)
+    means = np.abs(ct.step_response(residual.sys[0, "sensor_level"], [0, 0.1]).outputs)
+    upper = bank.confusion(rule, {"sensor_level": 14 / means.min()}, 2).upper
+    assert upper.loc["sensor_level", "(no alarm)"] == pytest.approx(2 * stats.norm.sf(10), 1e-6, 0)
+
+
 def test_components_bound_the_system_failure():
     bank, p = fdi.design_bank(triple()), 1e-5
     parts = bank.components(6.0, dict.fromkeys(SENSORS, 10.0), p, 1)

@@ -10,19 +10,22 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import block_diag
+from scipy.special import log_ndtr
 from scipy.stats import binomtest
 
 from ..._display import Rows, Tabular, plotter
 from ..._work import current_call
 from ...detection.faults import Fault
-from ...detection.missed.solver import deadline_hazard, fault_shift, faulty_hazard
-from ...detection.solver import fault_free_hazard
+from ...detection.missed.solver import deadline_hazard, fault_shift
+from ...detection.solver import fault_free_hazard, log_guaranteed
 from ...detection.window import window_text
 from ...numerics.arrays import Bools, Floats
 from ...numerics.gaussian.realisation import conditioned
 from ...numerics.hazard import Hazard
 from ...numerics.linear import Linear, compressed, lyapunov_factor
+from ...numerics.logic import ABOVE, ALARM, Automaton, Ball, Box, Counting
 from ...residuals.model import Residual
 from ...rules.base import Detector
 
@@ -31,6 +34,8 @@ _OUTCOMES = ["right", "wrong", "no match", "missed"]
 _MOST_PATHS, _MOST_SAMPLES = 20_000, 10**6
 # Simulation cannot improve on limits closer than this, nor estimate from fewer paths than that.
 _RESOLUTION, _FEW = 1e-3, 10
+# A miss that a simple bound puts below this is not worth sampling.
+_LOG_NEGLIGIBLE = np.log(1e-12)
 
 Channel = tuple[Residual, Detector]
 
@@ -147,11 +152,45 @@ def confusion_matrix(
 
 
 def _with_fault(detector: Detector, shift: Floats, options: dict[str, Any]) -> Hazard:
-    """Return the hazard at the deadline. Only a rare alarm needs the costlier, whole curve."""
-    hazard = deadline_hazard(detector, shift, **options)
-    return (
-        hazard if hazard.survival().value[-1] < 0.5 else faulty_hazard(detector, shift, **options)
-    )
+    """Return the hazard at the deadline, accurate for the rarer of an alarm and none."""
+    if detector.process.states and (bound := _log_miss_bound(detector, shift)) < _LOG_NEGLIGIBLE:
+        return Hazard.from_log_survival([bound], [-np.inf], [bound], "bound")
+    if log_guaranteed(detector, len(shift), shift) > np.log(0.1):
+        hazard = deadline_hazard(detector, shift, **options)
+        if hazard.survival().value[-1] < 0.9:
+            return hazard
+    return fault_free_hazard(detector, np.array([len(shift)]), shift=shift, **options)
+
+
+def _log_miss_bound(detector: Detector, shift: Floats) -> float:
+    """Bound a counter's miss: it needs a quiet sample in every run long enough to alarm."""
+    process, logic = detector.process, detector.logic
+    if not (isinstance(logic, Counting) and process.stationary):
+        return 0.0
+    mean, covariance = process.offset + shift, process.autocovariance(1)[0]
+    if isinstance(logic.region, Ball):
+        beyond = np.linalg.norm(mean, axis=1) - logic.region.radius
+        margins = beyond / np.sqrt(np.linalg.norm(covariance, 2))
+    elif isinstance(logic.region, Box):
+        beyond = np.maximum(mean - logic.region.upper, logic.region.lower - mean)
+        margins = (beyond / np.sqrt(np.diag(covariance).clip(1e-300))).max(axis=1)
+    else:
+        return 0.0
+    if (run := _alarming_run(logic, len(shift))) is None:
+        return 0.0
+    return float(np.log(run) + log_ndtr(-sliding_window_view(margins, run).min(axis=1).max()))
+
+
+def _alarming_run(logic: Counting, longest: int) -> int | None:
+    """Return how many exceedances in a row alarm from every state, if at most `longest`."""
+    if not isinstance(logic, Automaton):
+        return logic.count if logic.count <= longest else None
+    states = np.arange(len(logic.table))
+    for run in range(1, longest + 1):
+        states = np.setdiff1d(logic.table[states, ABOVE:], [ALARM])
+        if not len(states):
+            return run
+    return None
 
 
 def _frechet(patterns: Bools, alarm: Floats, silent: Floats) -> tuple[Floats, Floats]:
@@ -187,7 +226,9 @@ def _simulated(
     C, D = block_diag(*(part.C for part in parts)), factor[len(start) :]
     edges = np.cumsum([len(part.D) for part in parts])[:-1]
     state = generator.standard_normal((paths, len(A))) @ start.T
-    memory = {label: [logic.start(paths) for logic in logics] for label in shifts}
+    memory: dict[str, list[Any]] = {
+        label: [logic.start(paths) for logic in logics] for label in shifts
+    }
     alarmed = {label: np.zeros((len(logics), paths), dtype=bool) for label in shifts}
     for step in range(steps):
         noise = generator.standard_normal((paths, B.shape[1]))
