@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
 
-from .._checks import positive_number, warn_inaccurate, whole_number
+from .._checks import warn_inaccurate
 from .._display import Rows, Tabular
 from ..numerics.arrays import Floats
 from ..numerics.gaussian.process import GaussianProcess
@@ -25,12 +24,15 @@ from .plant import Labels, Model, Plant, checked_plant, named
 from .riccati import MARGIN, innovations
 from .signatures import Directions, boundary_points, warn_if_unclear
 from .subspaces import MAX_LEAK, TOLERANCE, Balanced, from_inputs, gain_at, input_sizes, worst_pole
+from .visibility import deadline_samples, visibilities
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_DEADLINE = 10**5
-MAX_CORRELATED = 3000
+_BEYOND_PRECISION = (
+    "This design is beyond double precision: {}. Reduce the plant, or ignore fewer inputs. "
+    "A generator with poles is more delicate than the default one."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -248,41 +250,6 @@ def designed(
         _internal=replace(model, system=Linear(A, B, C, D), outputs=names),
         _white=poles is None,
     )
-
-
-_BEYOND_PRECISION = (
-    "This design is beyond double precision: {}. Reduce the plant, or ignore fewer inputs. "
-    "A generator with poles is more delicate than the default one."
-)
-
-
-def deadline_samples(steps: int | None, seconds: float | None, dt: float | None) -> int:
-    """Return a deadline that was given in samples or in seconds."""
-    if (steps is None) == (seconds is None):
-        raise ValueError("Give the deadline once: as deadline_steps, or as deadline in seconds.")
-    if seconds is not None:
-        if dt is None:
-            raise ValueError("The plant has no sample time. Give it a dt, or use deadline_steps.")
-        steps = round(min(positive_number("deadline", seconds) / dt, 2 * MAX_DEADLINE))
-    if (count := whole_number("The deadline in samples", steps)) > MAX_DEADLINE:
-        raise ValueError(f"The deadline is above the limit of {MAX_DEADLINE} samples.")
-    return count
-
-
-def visibilities(residual: Residual, steps: int) -> list[float]:
-    """Return the norm of each fault's step response, whitened by the residual's covariance."""
-    process, step = residual._process.without_idle_states(), np.ones((steps, 1))
-    block = steps if process.states else 1
-    if block * process.outputs > MAX_CORRELATED:
-        raise ValueError(
-            f"This residual is not white, which limits the deadline times its outputs to "
-            f"{MAX_CORRELATED}. Shorten the deadline."
-        )
-    factor = process.path_factor(block)
-    if not np.diag(factor).all():
-        raise ValueError("Visibility needs noise in the residual. Give the Plant a sensor_cov.")
-    means = (residual._channel(f).response(step).reshape(-1, len(factor)) for f in residual.faults)
-    return [float(np.linalg.norm(solve_triangular(factor, mean.T, lower=True))) for mean in means]
 
 
 def _as_white(process: GaussianProcess) -> GaussianProcess:

@@ -23,14 +23,10 @@ from ...numerics.montecarlo.replicates import Seed, seed_sequence
 from ...residuals.model import Residual
 from ...rules.base import Detector, Rule
 from ...rules.limits import as_rule
-from ...synthesis.generator import (
-    ResidualGenerator,
-    deadline_samples,
-    design_residual,
-    visibilities,
-)
+from ...synthesis.generator import ResidualGenerator, design_residual
 from ...synthesis.plant import Plant, named
 from ...synthesis.signatures import isolability, undetectable
+from ...synthesis.visibility import deadline_samples, visibilities
 from ..components import Component
 from ..metrics import DetectionMetrics
 from .confusion import ConfusionMatrix, confusion_matrix
