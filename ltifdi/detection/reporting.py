@@ -53,9 +53,14 @@ class Attributed(Tabular):
         """Name what ran, and the parts of the half-width that show in the printed digits."""
         terms = [f"{name} {100 * x:.2g} %" for name, x in self.error_terms.items() if x >= 5e-5]
         return [
-            ("method", f"{method} ({self.estimator})" if self.estimator else method),
+            ("method", method_text(method, self.estimator)),
             *([("error terms", ", ".join(terms))] if terms else []),
         ]
+
+
+def method_text(method: str, estimator: str) -> str:
+    """Name the kind of engine, and the estimator if it is known."""
+    return f"{method} ({estimator})" if estimator else method
 
 
 def positions_by_name(windows: Sequence[Window]) -> dict[str, list[int]]:

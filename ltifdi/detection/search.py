@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._checks import warn_inaccurate
 from ..numerics.hazard import Hazard, log_hazard
 from .flight.scales import QUADRATURE
 from .hazard_curve import ROUGH_RTOL, index_hazard, reliability_index
 
 _MOST_TRIALS = 100
 _EXACT = 1e-7
+# An upper limit that fails while its value passes by this factor says nothing about the level.
+_UNINFORMATIVE = 30.0
 
 
 class Guess(NamedTuple):
@@ -49,7 +52,8 @@ class LevelSearch:
 
     ``evaluate(level, accuracy)`` gives the hazard. Sampled work goes as ``1 / accuracy**2``, so
     rough evaluations do the travelling, and one at `rtol` often ends the search. No level up to
-    `floor` is returned. An excess is ``log(H / requirement)`` near the answer.
+    `floor` is returned. An excess is ``log(H / requirement)`` near the answer. It ends
+    `inconclusive`, with a warning, if the work limit leaves an interval too wide to guide it.
     """
 
     evaluate: Callable[[float, float], Hazard]
@@ -57,6 +61,7 @@ class LevelSearch:
     guess: Guess
     rtol: float
     floor: float = 0.0
+    inconclusive: bool = field(default=False, init=False)
     _seen: list[tuple[float, float, float]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -69,13 +74,21 @@ class LevelSearch:
         self._gain = min(max(math.expm1(hazard) / hazard, 1.0), 20.0)
 
     def run(self) -> tuple[float, Hazard]:
-        """Return the level and its hazard at `rtol`, which fails only if every level does."""
+        """Return the level and its hazard at `rtol`, which fails if all do or if `inconclusive`."""
         for accuracy in (ROUGH_RTOL, 2.5 * self.rtol):
             if self.rtol < accuracy <= ROUGH_RTOL:
                 _, hazard = self._stage(accuracy)
                 if hazard.method == "markov" or hazard.alarm_width() <= 2.5 * self.rtol:
                     break
-        return self._stage(self.rtol)
+        level, hazard = self._stage(self.rtol)
+        if self.inconclusive:
+            value, _, upper = (float(limit[0]) for limit in hazard.alarm())
+            warn_inaccurate(
+                "The work limit left the intervals too wide for the search, so the answer is not "
+                f"to be relied on. There the probability is about {value:.2e} and at most "
+                f"{upper:.2e}, against the {self.requirement.probability:g} asked. Raise effort."
+            )
+        return level, hazard
 
     def _stage(self, accuracy: float) -> tuple[float, Hazard]:
         """Find a level whose excess lies in its window, or the first that is not above it."""
@@ -91,6 +104,11 @@ class LevelSearch:
                 self._level = max(proposal, (level + self.floor) / 2)
                 return level, hazard
             failing, passing = (level, passing) if excess > most else (failing, level)
+            spare = self.requirement.log_hazard - hazard.log_value[0]
+            if excess > most and spare > math.log(_UNINFORMATIVE) and hazard.method != "markov":
+                self.inconclusive = True
+                level = min(hazards)  # Nearest to where the estimates alone led.
+                break
             if passing <= self.guess.smallest or failing >= self.guess.largest:
                 return level, hazard
             # A bracket in which the hazard should hardly change holds a jump, or only noise.

@@ -130,15 +130,16 @@ class _Case:
         if not tuned:
             raise ValueError("Every phase has a rule of its own, so there is no threshold to find.")
         self.guess = max(_first_guess(window, template, self._required) for window in tuned)
+        self._inconclusive = False
         self._rough = max(rtol, ROUGH_RTOL)
 
     def search(self, above: float) -> float:
         """Return the least level that meets the requirement, of those `above` one that fails."""
         self._check_fixed_phases()
-        level, hazard = LevelSearch(
-            self._hazard, self._required, self.guess, self._rtol, above
-        ).run()
-        if not self._required.is_met(hazard):
+        search = LevelSearch(self._hazard, self._required, self.guess, self._rtol, above)
+        level, _ = search.run()
+        self._inconclusive = search.inconclusive
+        if not self.meets(level):
             raise ValueError(
                 f"No threshold up to {level:.3g} meets the requirement. The residual grows "
                 "without bound in this window, or the rule ignores its threshold."
@@ -154,7 +155,8 @@ class _Case:
         return self.excess(level) < -3 * self._rtol
 
     def meets(self, level: float) -> bool:
-        return self._required.is_met(self._hazard(level, self._rtol))
+        """Tell whether a level meets the requirement, or else the search has given up."""
+        return self._inconclusive or self._required.is_met(self._hazard(level, self._rtol))
 
     def warn(self, level: float) -> None:
         """Warn of whatever qualifies the answer `level`."""
@@ -164,7 +166,7 @@ class _Case:
             warn_inaccurate(
                 "Every positive threshold meets the requirement, so a negligible one is returned."
             )
-        if upper > self._required.probability / 2:
+        if upper > self._required.probability / 2 and not self._inconclusive:
             what = "the false-alarm probability at this threshold"
             warn_if_wide(what, value, lower, upper, self._rtol)
 

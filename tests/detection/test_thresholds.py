@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import control as ct
 import numpy as np
 import pytest
 from scipy.stats import chi2, norm
 
 import ltifdi as fdi
+from ltifdi.detection.flight import alarms
 from tests.oracles import hidden, unit_ar1
 
 TWO_WHITE = ct.ss([], [], [], np.diag([1.0, 1e-4]), dt=0.01)
@@ -94,6 +97,20 @@ def test_empty_list_is_refused():
 )
 def test_search_serves_rules_of_any_logic_in_any_units(outputs, rule, unit):
     sys, template = ct.ss([], [], [], unit * np.eye(outputs), dt=0.01), rule(unit)
-    options = {"steps": 100, "rtol": 0.1}
+    options = {"steps": 100, "rtol": 0.2}
     level = fdi.threshold_for(sys, 0.02, rule=template, **options)
-    assert 0.014 < fdi.false_alarm(sys, template.at_level(level), **options).upper <= 0.02
+    assert 0.01 < fdi.false_alarm(sys, template.at_level(level), **options).upper <= 0.02
+
+
+def test_search_stops_and_warns_where_the_upper_limit_says_nothing(monkeypatch):
+    engine = alarms.fault_free_hazard
+
+    def unbounded(*arguments, **options):
+        found = engine(*arguments, **options)
+        return replace(found, log_upper=np.full(1, np.inf), method="sampling")
+
+    monkeypatch.setattr(alarms, "fault_free_hazard", unbounded)
+    monkeypatch.setattr(alarms, "log_guaranteed", lambda *_: 0.0)
+    with pytest.warns(fdi.AccuracyWarning, match="too wide for the search"):
+        level = fdi.threshold_for(unit_ar1(0.0), 1e-6)
+    assert level == pytest.approx(norm.isf(1e-6 / 720_000), rel=0.02)

@@ -70,7 +70,10 @@ def noise_margin(
         return found[divisor].hazard
 
     guess = Guess(1.0, max(required.index, 1.0), 1 / _WIDEST, _WIDEST)
-    divisor, hazard = LevelSearch(evaluate, required, guess, rtol).run()
+    search = LevelSearch(evaluate, required, guess, rtol)
+    divisor, hazard = search.run()
+    if search.inconclusive:
+        return 1 / divisor
     if not required.is_met(hazard):
         return 0.0
     found[divisor].warn_of_short_dwell()

@@ -9,6 +9,8 @@ import numpy as np
 from ...numerics.arrays import Bools, Floats, Ints
 from ...numerics.hazard import Hazard, log_alarm
 from ...numerics.montecarlo.replicates import Seed
+from ...rules.base import Detector
+from ..hazard_curve import ROUGH_RTOL
 from .algebra import gained, logs_of, repeated, shares, total, with_logs
 from .scales import ScaleAverage, scale_average
 from .windows import BoundWindow, biased
@@ -57,7 +59,7 @@ def varying_hazard(
     steady = np.maximum(counts - dwell * sum(map(len, moving)), 0)
     if steady[-1]:
         parts.append(repeated(partial(averaged, stretches.steady), steady[None], dwell))
-        short_dwell = stretches.is_short(law.values[np.argmax(averages[-1].shares)])
+        short_dwell = stretches.is_short(law.values[np.argmax(averages[-1].shares)], rng)
     weights = shares(np.array([part.log_value[-1] for part in parts]))
     return WindowHazard(total(parts), weights @ np.array([x.shares for x in averages]), short_dwell)
 
@@ -107,9 +109,7 @@ class _Stretches:
 
     def steady(self, lengths: Ints, scale: float, rtol: float, rng: Seed) -> Hazard:
         """Return the steady hazard rate times the `lengths`."""
-        detector, shift, dwell = self._bound.detector(scale), self._bound.shift, self.dwell
-        detector = replace(detector, process=detector.process.steady)
-        detector = detector if shift is None else biased(detector, shift[-1])
+        detector, dwell = self._settled(scale), self.dwell
         if scale not in self._spans:
             settled = max(dwell, _SETTLING_STEPS)
             ladder = np.geomspace(1, 64 * settled, 2 * settled.bit_length() + 12).astype(np.int64)
@@ -127,11 +127,22 @@ class _Stretches:
         found = self._engine(detector, np.array([early, late]), rtol=accuracy, rng=rng)
         return self._at_rate(scale, found, np.ones(2, dtype=bool), lengths)
 
-    def is_short(self, scale: float) -> bool:
+    def is_short(self, scale: float, rng: Seed) -> bool:
         """Tell whether a fresh start matters at the evaluated scale that is nearest to `scale`."""
         nearest = min(self._spans, key=lambda known: abs(known - scale))
         fresh, steady = log_alarm([self._log_fresh[nearest], self._log_steady[nearest]])
-        return bool(np.isfinite(steady) and abs(fresh - steady) > np.log(2))
+        if not np.isfinite(steady) or abs(fresh - steady) <= np.log(2):
+            return False
+        # A sampler resolves only the last count well, so look at this one by itself.
+        found = self._engine(
+            self._settled(nearest), np.array([self.dwell]), rtol=ROUGH_RTOL, rng=rng
+        )
+        return bool(abs(found.log_alarm().value[0] - steady) > np.log(2))
+
+    def _settled(self, scale: float) -> Detector:
+        detector, shift = self._bound.detector(scale), self._bound.shift
+        detector = replace(detector, process=detector.process.steady)
+        return detector if shift is None else biased(detector, shift[-1])
 
     def _at_rate(self, scale: float, found: Hazard, ends: Bools, lengths: Ints) -> Hazard:
         """Multiply the `lengths` by the slope of a hazard between the `ends` of a scale's span."""

@@ -1,21 +1,26 @@
 """The distribution of the time from a fault's onset to its alarm."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._checks import probability_value, warn_if_wide, whole_number
 from ..._display import Rows, Tabular, interval_text, plotter
+from ..._work import may_sample
 from ...numerics.arrays import Floats, Ints
+from ...numerics.hazard import Hazard
 from ...numerics.montecarlo.replicates import Seed, seed_sequence
-from ...residuals.model import System, as_residual
-from ...rules.limits import RuleLike
+from ...residuals.model import System
+from ...residuals.varying import VaryingNoise
+from ...rules.limits import RuleLike, as_rule
 from ..faults import Fault
-from ..solver import bind
+from ..flight.windows import BoundWindow, Window
+from ..reporting import method_text
 from ..window import window_steps, window_text
+from .in_flight import fault_shift_in, miss_hazard
 from .probability import MISS
-from .solver import deadline_hazard, fault_shift, faulty_hazard
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,7 +47,9 @@ class DelayResponse(Tabular):
     dt : float or None
         The sample time. Without one, `time` raises an error.
     method : {"markov", "sampling"}
-        The engine that ran.
+        The kind of engine that ran.
+    estimator, error_terms
+        As in `FalseAlarm`.
     """
 
     detected: Floats
@@ -53,6 +60,8 @@ class DelayResponse(Tabular):
     missed_upper: Floats
     dt: float | None
     method: str
+    estimator: str = ""
+    error_terms: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def steps(self) -> Ints:
@@ -98,12 +107,13 @@ class DelayResponse(Tabular):
             ("window", window_text(self.dt, len(self.missed))),
             ("missed in it", f"{self.missed[-1]:.3e}"),
             ("99.9 % interval", interval_text(self.missed_lower[-1], self.missed_upper[-1])),
-            ("method", self.method),
+            ("method", method_text(self.method, self.estimator)),
         ]
 
 
+@may_sample
 def delay_response(
-    sys: System,
+    sys: System | VaryingNoise,
     rule: RuleLike,
     fault: Fault,
     *,
@@ -113,12 +123,14 @@ def delay_response(
     method: str = "auto",
     rtol: float = 0.01,
     rng: Seed = 0,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> DelayResponse:
     """Return the distribution of the detection delay.
 
     Parameters
     ----------
-    sys, rule, fault, onset, method, rng
+    sys, rule, fault, onset, method, rng, effort, progress
         As for `missed_detection`.
     duration, steps : optional
         The longest delay, in seconds or in samples. By default it doubles from 8 samples until
@@ -139,18 +151,22 @@ def delay_response(
     >>> delay.quantile(0.99)
     7.0
     """
-    residual = as_residual(sys)
-    detector = bind(residual, rule)
+    bound = BoundWindow(Window.checked(sys, None, 1, None), as_rule(rule))
     onset, seed = whole_number("onset", onset), seed_sequence(rng)
-    rtol = probability_value("rtol", rtol, strict=True)
+    rtol, dt = probability_value("rtol", rtol, strict=True), bound.window.residual.dt
+
+    def until(deadline: int, accuracy: float, *, whole: bool) -> Hazard:
+        effect = fault_shift_in(bound, fault, deadline)
+        return miss_hazard(
+            bound, effect, onset=onset, whole=whole, method=method, rtol=accuracy, rng=seed
+        ).hazard
+
     if duration is None and steps is None:
         for steps in map(int, _DEFAULT_WINDOWS):
-            shift = fault_shift(residual, detector, fault, steps)
-            rough = deadline_hazard(detector, shift, onset=onset, method=method, rtol=0.5, rng=seed)
-            if rough.survival().value[0] < _DEFAULT_MISS:
+            if until(steps, 0.5, whole=False).survival().value[0] < _DEFAULT_MISS:
                 break
-    shift = fault_shift(residual, detector, fault, window_steps(residual.dt, duration, steps))
-    hazard = faulty_hazard(detector, shift, onset=onset, method=method, rtol=rtol, rng=seed)
+    hazard = until(window_steps(dt, duration, steps), rtol, whole=True)
     value, lower, upper = missed = hazard.survival()
     warn_if_wide(MISS, value[-1], lower[-1], upper[-1], rtol)
-    return DelayResponse(*hazard.alarm(), *missed, residual.dt, hazard.method)
+    engine = hazard.method, hazard.estimator, dict(hazard.error_terms)
+    return DelayResponse(*hazard.alarm(), *missed, dt, *engine)

@@ -8,11 +8,14 @@ import numpy as np
 
 from ..._checks import inaccuracy_tolerated, probability_value, whole_number
 from ..._display import Rows, Tabular, interval_text, plotter
+from ..._work import may_sample
 from ...numerics.arrays import Floats, Ints
 from ...numerics.montecarlo.replicates import Seed, seed_sequence
-from ...residuals.model import System, as_residual
+from ...residuals.model import System
+from ...residuals.varying import VaryingNoise
 from ...rules.counting import Consecutive, UpDownCounter
 from ..faults import Fault
+from ..flight.windows import Window
 from ..solver import bind, uses_chain
 from ..thresholds import threshold_for
 from ..window import window_steps, window_text
@@ -84,8 +87,9 @@ class CounterDesign(Tabular):
         ]
 
 
+@may_sample
 def design_counter(
-    sys: System,
+    sys: System | VaryingNoise,
     rule: Counter | type[Counter],
     fault: Fault,
     false_alarm: float,
@@ -99,6 +103,8 @@ def design_counter(
     method: str = "auto",
     rtol: float = 0.01,
     rng: Seed = 0,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> CounterDesign:
     """Return the threshold and count that miss a fault least, within a false-alarm limit.
 
@@ -107,7 +113,7 @@ def design_counter(
 
     Parameters
     ----------
-    sys : Residual, StateSpace or TransferFunction
+    sys : Residual, VaryingNoise, StateSpace or TransferFunction
         The residual.
     rule : Consecutive or UpDownCounter
         The class, or an instance whose other settings (`up`, `down`, kind of limit) are kept.
@@ -122,7 +128,7 @@ def design_counter(
         the search then closes in on the best. A chain tries all of them if there are at most 32.
     duration, steps : optional
         The false-alarm window, in seconds or in samples. The default is one hour.
-    onset, method, rtol, rng : optional
+    onset, method, rtol, rng, effort, progress : optional
         As for `missed_detection`. Sampling reaches `rtol` only for the best count.
 
     Returns
@@ -137,7 +143,8 @@ def design_counter(
     >>> design.count, round(design.threshold, 3)
     (8, 2.096)
     """
-    residual, template = as_residual(sys), _template(rule)
+    checked, template = Window.checked(sys, None, 1, None), _template(rule)
+    sys, residual = checked.sys, checked.residual
     limit = probability_value("false_alarm", false_alarm, strict=True)
     allowed = _deadline_steps(residual.dt, deadline, deadline_steps)
     window = window_steps(residual.dt, duration, steps)
@@ -153,9 +160,9 @@ def design_counter(
     def evaluate(count: int, accuracy: float) -> float:
         options: dict[str, Any] = {"method": method, "rtol": accuracy, "rng": seed}
         candidate = _with_count(template, count)
-        level = threshold_for(residual, limit, steps=window, rule=candidate, **options)
+        level = threshold_for(sys, limit, steps=window, rule=candidate, **options)
         candidate = candidate.at_level(level)
-        miss = missed_detection(residual, candidate, fault, steps=allowed, onset=onset, **options)
+        miss = missed_detection(sys, candidate, fault, steps=allowed, onset=onset, **options)
         tried[count] = candidate, miss
         # The logarithm of the upper limit, which still ranks misses that underflow.
         return miss.log_probability + (np.log(miss.upper / miss.probability) if miss.lower else 0)
@@ -195,7 +202,7 @@ def _template(rule: Counter | type[Counter]) -> Counter:
 def _with_count(rule: Counter, count: int) -> Counter:
     if isinstance(rule, Consecutive):
         return replace(rule, count=count, duration=None)
-    return replace(rule, limit=count)
+    return replace(rule, limit=count, duration=None)
 
 
 def _deadline_steps(dt: float | None, deadline: float | None, steps: int | None) -> int:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._checks import probability_value, warn_if_wide, whole_number
 from ..._display import Rows, Tabular, plotter
+from ..._work import may_sample
 from ...numerics import markov
 from ...numerics.arrays import Floats, Ints
 from ...numerics.hazard import Bounded
@@ -51,7 +52,9 @@ class RunLength(Tabular):
     dt : float or None
         The sample time. Without one, the attributes in hours raise an error.
     method : {"markov", "sampling"}
-        The engine that ran.
+        The kind of engine that ran.
+    estimator : str
+        What computed the mean, in the field's words.
     """
 
     mean: float
@@ -63,6 +66,7 @@ class RunLength(Tabular):
     survival_upper: Floats
     dt: float | None
     method: str
+    estimator: str = ""
 
     @property
     def mean_hours(self) -> float:
@@ -98,6 +102,7 @@ class RunLength(Tabular):
         ]
 
 
+@may_sample
 def run_length(
     sys: System,
     rule: RuleLike,
@@ -108,6 +113,8 @@ def run_length(
     method: str = "auto",
     rtol: float = 0.01,
     rng: Seed = 0,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> RunLength:
     """Return the mean and the survival function of the time to the first alarm.
 
@@ -122,7 +129,7 @@ def run_length(
     steps, hours : array, optional
         When to evaluate the survival function, in samples or in hours. The default is about
         200 times that reach to seven times the mean.
-    method, rng : optional
+    method, rng, effort, progress : optional
         As for `missed_detection`.
     rtol : float, optional
         The half-width of the interval, relative to the mean.
@@ -173,7 +180,8 @@ def run_length(
         warn_if_wide("the mean run length", min(value, 1e300), lower, upper, rtol)
     rows = np.searchsorted(grid, counts)
     survival, least, most = (np.where(counts > 0, row[rows], 1.0) for row in hazard.survival())
-    return RunLength(value, lower, upper, counts, survival, least, most, residual.dt, hazard.method)
+    engine = hazard.method, (curve and curve.estimator) or hazard.estimator
+    return RunLength(value, lower, upper, counts, survival, least, most, residual.dt, *engine)
 
 
 def _chain_mean(

@@ -1,30 +1,30 @@
 """The smallest fault that a monitor misses rarely enough."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
-from ..._checks import probability_value, warn_if_wide, whole_number
+from ..._checks import inaccuracy_tolerated, probability_value, warn_if_wide, whole_number
 from ..._display import Rows, Tabular, interval_text
+from ..._work import may_sample
 from ...numerics.arrays import Floats
 from ...numerics.hazard import Hazard
 from ...numerics.montecarlo.replicates import Seed, seed_sequence
-from ...residuals.model import System, as_residual
+from ...residuals.model import System
+from ...residuals.varying import VaryingNoise
 from ...rules.base import Detector
-from ...rules.limits import RuleLike
+from ...rules.limits import RuleLike, as_rule
 from ..faults import Fault
-from ..solver import bind, uses_chain
-from ..window import window_steps, window_text
+from ..flight.windows import BoundWindow, Window
+from ..hazard_curve import ROUGH_RTOL
+from ..search import Guess, LevelSearch, Requirement
+from ..window import window_text
+from .in_flight import fault_shift_in, miss_hazard
 from .probability import MISS, MissedDetection, summarise
-from .solver import deadline_hazard, fault_shift
 
-_ROUGH_RTOL = 0.2
-_MOST_DOUBLINGS = 40
-_MOST_MOVES = 80
+# The search gives up at this multiple of the size whose peak is one deviation.
+_LARGEST = 1e12
 
 
 @dataclass(frozen=True, repr=False)
@@ -54,8 +54,9 @@ class SmallestFault(Tabular):
         ]
 
 
+@may_sample
 def smallest_fault(
-    sys: System,
+    sys: System | VaryingNoise,
     rule: RuleLike,
     fault: Fault,
     probability: float,
@@ -66,12 +67,14 @@ def smallest_fault(
     method: str = "auto",
     rtol: float = 0.01,
     rng: Seed = 0,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> SmallestFault:
     """Return the smallest multiple of a fault whose miss interval stays at or below `probability`.
 
     Parameters
     ----------
-    sys, rule, duration, steps, onset, method, rtol, rng
+    sys, rule, duration, steps, onset, method, rtol, rng, effort, progress
         As for `missed_detection`.
     fault : Fault
         The input, shape and sign of the fault. A step of 1 makes the scale its size.
@@ -90,52 +93,44 @@ def smallest_fault(
     >>> round(fdi.smallest_fault(fdi.ar1(0.0), 5.0, unit, 0.5**20, steps=20).scale, 4)
     5.0
     """
-    residual = as_residual(sys)
-    detector = bind(residual, rule)
-    steps, onset = window_steps(residual.dt, duration, steps), whole_number("onset", onset)
-    target = math.log(probability_value("probability", probability, strict=True))
+    window = Window.checked(sys, duration, steps, None)
+    bound, onset = BoundWindow(window, as_rule(rule)), whole_number("onset", onset)
+    required = Requirement(probability_value("probability", probability, strict=True), 1)
     rtol, seed = probability_value("rtol", rtol, strict=True), seed_sequence(rng)
-    shape = fault_shift(residual, detector, fault, steps)
-    start = _one_deviation(detector, shape)
-    chain = uses_chain(detector, method, shift=start * shape)
+    unit = _one_deviation(bound.design, fault_shift_in(bound, fault, window.steps))
 
     @cache
-    def hazard(scale: float, accuracy: float) -> Hazard:
-        shift = fault_shift(residual, detector, fault.scaled(scale), steps)
-        return deadline_hazard(detector, shift, onset=onset, method=method, rtol=accuracy, rng=seed)
+    def alarm(scale: float, accuracy: float) -> Hazard:
+        effect = fault_shift_in(bound, fault.scaled(scale), window.steps)
+        return miss_hazard(
+            bound, effect, onset=onset, whole=False, method=method, rtol=accuracy, rng=seed
+        ).hazard
 
-    def rough(scale: float) -> float:
-        accuracy = rtol if chain else max(rtol, _ROUGH_RTOL)
-        return _depth(hazard(scale, accuracy).log_survival().value[0])
+    def miss(scale: float, accuracy: float) -> Hazard:
+        """Put the miss in the place of an alarm, which is what the search brings down."""
+        found = alarm(scale, accuracy)
+        swapped = Hazard.from_log_alarm(*found.log_survival(), found.method)
+        return replace(swapped, error_terms=found.error_terms)
 
-    def meets(scale: float) -> bool:
-        return bool(hazard(scale, rtol).log_survival().upper[0] <= target - 1e-12)
-
-    scale = 0.0
-    if rough(0.0) < _depth(target) or not meets(0.0):
-        allowance = 1e-7 if chain else min(rtol, -target / 10)
-        scale, slope = _crossing(rough, start, _depth(target), allowance / _depth(target))
-        # The rough crossing is now moved until the accurate upper limit just meets the target.
-        for attempt in range(_MOST_MOVES):
-            excess = hazard(scale, rtol).log_survival().upper[0] - target
-            if meets(scale) and (chain or attempt > 1 or not -np.inf < excess < -3 * allowance):
-                break
-            # Aim just inside the requirement, and further inside after each failure.
-            move = (excess + allowance * 2.0**attempt / 2) / (_depth(target) * slope)
-            scale += float(np.clip(move, -scale / 20, scale / 20 + start / 100))
-        else:
+    scale, rough = 0.0, max(rtol, ROUGH_RTOL)
+    if miss(0.0, rough).log_lower[0] > required.log_hazard or not required.is_met(miss(0.0, rtol)):
+        guess = Guess(3 * unit, 2 / unit, unit / _LARGEST, unit * _LARGEST)
+        search = LevelSearch(miss, required, guess, rtol)
+        with inaccuracy_tolerated():
+            scale, found = search.run()
+        if search.inconclusive and not required.is_met(found):
             raise ValueError(
                 "The interval of missed detection stays too wide to show that the requirement is "
-                "met. Shorten the deadline, or use an earlier onset."
+                "met. Raise effort, shorten the deadline, or use an earlier onset."
             )
-    missed = summarise(hazard(scale, rtol), steps, onset, residual.dt)
+        if not required.is_met(found):
+            raise ValueError(
+                "No size of this fault meets the requirement. The deadline may be shorter than the "
+                "rule's count, or the fault may have the wrong sign for a one-sided rule."
+            )
+    missed = summarise(alarm(scale, rtol), window.steps, onset, window.residual.dt)
     warn_if_wide(MISS, missed.probability, missed.lower, missed.upper, rtol)
     return SmallestFault(scale, fault.scaled(scale), missed)
-
-
-def _depth(log_probability: float) -> float:
-    """Return a measure of rarity that is nearly linear in the size of the fault."""
-    return math.sqrt(-2 * max(log_probability, -1e6))
 
 
 def _one_deviation(detector: Detector, shift: Floats) -> float:
@@ -145,27 +140,3 @@ def _one_deviation(detector: Detector, shift: Floats) -> float:
         raise ValueError("The fault does not reach the residual within the deadline at any size.")
     noise = np.sqrt(detector.process.variances(2)[-1])
     return float(np.min(np.where(noise > 0, noise, peaks)[peaks > 0] / peaks[peaks > 0]))
-
-
-def _crossing(
-    depth: Callable[[float], float], start: float, wanted: float, tolerance: float
-) -> tuple[float, float]:
-    """Return the scale at which `depth` rises through `wanted`, and its slope there."""
-    low, high = 0.0, 4 * start
-    for _ in range(_MOST_DOUBLINGS):
-        if depth(high) > wanted:
-            break
-        low, high = high, 2 * high
-    else:
-        raise ValueError(
-            "No size of this fault meets the requirement. The deadline may be shorter than the "
-            "rule's count, or the fault may have the wrong sign for a one-sided rule."
-        )
-
-    def gap(scale: float) -> float:
-        # An exact zero ends the search, which has no tolerance of its own on the function.
-        return 0.0 if abs(depth(scale) - wanted) < tolerance else depth(scale) - wanted
-
-    scale = brentq(gap, low, high, xtol=1e-3 * tolerance * start) if gap(low) < 0 else low
-    step = (high - low) / 100
-    return scale, max((depth(scale + step) - depth(scale)) / step, 1e-2 / high)

@@ -182,3 +182,17 @@ def test_simulate_draws_the_scale_of_the_named_noise_anew_after_each_dwell():
     stretch = stretch_alarm(2 * norm.sf(3.5 / np.hypot(1, [0.5, 1.5])), 20) @ [0.9, 0.1]
     lower, upper = runs.interval("alarmed")
     assert lower[0] <= 1 - (1 - stretch) ** 3 <= upper[0]
+
+
+def test_delay_size_and_counter_take_varying_noise():
+    noise, step = fdi.VaryingNoise(WHITE, {1.0: 0.9, 2.0: 0.1}, 2.0), fdi.Fault(None, 1.0)
+
+    def missed(size, steps, level=7.0):
+        return norm.cdf((level - size) / np.array([1, 2])) ** np.c_[steps] @ [0.9, 0.1]
+
+    delay = fdi.delay_response(noise, 7.0, step.scaled(9.0), steps=3)
+    assert delay.missed == pytest.approx(missed(9.0, [1, 2, 3]), rel=1e-6)
+    size = fdi.smallest_fault(noise, 7.0, step, 1e-8, steps=4).scale
+    assert missed(size, [4]) == pytest.approx(1e-8, rel=1e-5, abs=0)
+    design = fdi.design_counter(noise, fdi.Consecutive, step, 1e-6, deadline_steps=4, counts=[1])
+    assert design.threshold == pytest.approx(2 * norm.isf(1e-6 / 72_000), rel=1e-6)
