@@ -13,7 +13,7 @@ from .._axes import finish, literal, panels
 if TYPE_CHECKING:
     from ...study import SweepResult
 
-# Colours stop this far below the worst value, or a probability of 1e-300 would flatten the rest.
+# Scales stop this far below the worst value, or a probability of 1e-300 would flatten the rest.
 _MOST_DECADES = 20
 _MOST_TICKS = 10
 _WORST_IS_BRIGHT = {"max": "viridis", "min": "viridis_r"}
@@ -58,13 +58,12 @@ def sweep_plot(
     'a'
     """
     names, hidden = _axis_names(result, x, y)
-    worst = result.worst
     (axes,) = panels(ax)
     values = result.table.groupby(names, sort=False, dropna=False)[result.value]
     cells = values.agg(result.direction).reset_index()
     label = literal(label or result.value)
     if len(names) == 1:
-        _curve(axes, cells, result.failures, worst, label)
+        _curve(axes, cells, result, label)
     else:
         _map(axes, cells, result, label)
     axes.set_xlabel(literal(names[0]))
@@ -112,18 +111,17 @@ def _mark_failures(axes: Axes, x: Any, y: Any, **options: Any) -> None:
         axes.plot(x, y, "x", color="red", label=f"failed: {len(x)}", **options)
 
 
-def _curve(
-    axes: Axes, cells: pd.DataFrame, failures: pd.DataFrame, worst: dict[str, Any], label: str
-) -> None:
-    name, value = cells.columns
+def _curve(axes: Axes, cells: pd.DataFrame, result: "SweepResult", label: str) -> None:
+    (name, value), worst = cells.columns, result.worst
     numeric = cells[name].dtype.kind in "iuf"
     place = float if numeric else literal
     cells = cells.sort_values(name) if numeric else cells
     axes.plot(cells[name].map(place), cells[value], ".-" if numeric else "o")
-    if isinstance(_scale(cells[value], "max"), LogNorm):
+    if isinstance(scale := _scale(cells[value], result.direction), LogNorm):
         axes.set_yscale("log")
+        axes.set_ylim(*np.array([scale.vmin, scale.vmax]) * [0.5, 2])
     _mark_worst(axes, place(worst[name]), worst[value], worst[value])
-    failed = failures[name].map(place)
+    failed = result.failures[name].map(place)
     _mark_failures(axes, failed, [0.03] * len(failed), transform=axes.get_xaxis_transform())
     axes.set_ylabel(label)
 

@@ -18,7 +18,6 @@ from ..runner.summaries import (
     summarise_check,
     summarise_probability,
     summarise_replay,
-    summarise_residual,
     tails_of,
 )
 from .answer import Answer
@@ -42,7 +41,7 @@ def fit_command(options: Namespace) -> Answer:
         threshold=None if rule_options(options) else options.threshold,
         **{key: getattr(options, key) for key in ("tails", "law", *search)},
     )
-    (std,) = summarise_residual(fit.residual).std or [None]
+    std = (fit.residual if fit.tails is None else fit.residual.sys).std
     data = {"order": fit.order, **arma_arguments(fit), "std": std, "tails": tails_of(fit)}
     data |= {"kurtosis": fit.check.kurtosis, **plain(summarise_check(fit.check))}
     alarms = _false_alarm_of(fit, options) if asks else Answer([], {})

@@ -62,7 +62,7 @@ def _number(value: Any, absent: str = "none") -> str:
 
 
 def _span(seconds: float) -> str:
-    return f"{seconds / HOUR:.4g}\u00a0h" if seconds >= HOUR else f"{seconds:.6g}\u00a0s"
+    return f"{seconds / HOUR:.4g}\u00a0h" if seconds >= HOUR else f"{seconds:.4g}\u00a0s"
 
 
 def _statistics(test: StatisticResult) -> list[str]:

@@ -43,11 +43,10 @@ def build_architecture(design: "Design", name: str) -> Any:
                 design.levels[key] = [result.rule.level]
             return result
         case "bank":
+            deadline = table.given(*table.DEADLINES)
+            faults, lifetimes = _failures(design, table)
             parts = design.bank(name).components(
-                bank_rules(design, name),
-                *_failures(design, table),
-                **table.given(*table.DEADLINES),
-                **options,
+                bank_rules(design, name), faults, lifetimes, **deadline, **options
             )
             return reliability.ftc_reliability(parts, **options)
         case "simplex":
@@ -81,9 +80,9 @@ def bank_rules(design: "Design", name: str) -> list[Rule]:
     if table.nuisance is None:
         return rules
     if key not in design.levels:
-        share, options = table.nuisance / len(bank), {"duration": design.window(*key)}
+        share, window = table.nuisance / len(bank), design.window(*key)
         design.levels[key] = [
-            threshold_for(residual, share, rule=rule, **options, **design.accuracy)
+            threshold_for(residual, share, rule=rule, duration=window, **design.accuracy)
             for residual, rule in zip(bank.residuals, bank._rules(rules), strict=True)
         ]
     return [rule.at_level(x) for rule, x in zip(rules, design.levels[key], strict=True)]

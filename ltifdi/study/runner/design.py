@@ -15,6 +15,7 @@ from ...detection.flight import Mission
 from ...detection.flight.phases import refuse_inputs
 from ...detection.hazard_curve import ROUGH_RTOL
 from ...detection.replays import Replay, check_fit, replay
+from ...detection.window import HOUR
 from ...faulttree import FaultTree
 from ...reliability.bank import ResidualBank
 from ...reliability.comparison import Architecture
@@ -90,7 +91,7 @@ class Design:
     def __init__(self, study: Study, inputs: Inputs, levels: Levels | None = None) -> None:
         self.study, self.inputs, self.levels = study, inputs, dict(levels or {})
         self.accuracy: dict[str, Any] = {"rtol": study.rtol, "rng": study.seed}
-        self.rough = self.accuracy | {"rtol": max(study.rtol, ROUGH_RTOL)}
+        self.rough: dict[str, Any] = self.accuracy | {"rtol": max(study.rtol, ROUGH_RTOL)}
         self._nominal = self
         self._built: dict[Key, Any] = {}
 
@@ -135,6 +136,12 @@ class Design:
         missions = self.study.of_kind("mission", section, name)
         return self.residual(missions[0]).duration if missions else self.study.duration
 
+    def window_of(self, subject: Subject) -> float | None:
+        """Return the seconds that a probability is for. A miss has a deadline instead."""
+        if subject.quantity == "tree":
+            return self.tree(subject.name).mission_hours * HOUR
+        return None if subject.quantity == "missed_detection" else self.window(*subject.table)
+
     def unit(self, residual: str) -> str:
         """Return the unit of a residual, or else of the first of its parts that has one."""
         for table in self.study.behind("residuals", residual).values():
@@ -150,7 +157,7 @@ class Design:
     def log(self, name: str) -> Log:
         return self.inputs.log(self.study.logs[name])
 
-    def logs(self, names: str | list[str]) -> list[Log]:
+    def logs(self, names: str | list[str] | None) -> list[Log]:
         return [self.log(name) for name in as_list(names)]
 
     @_once("plants")

@@ -58,6 +58,7 @@ class MissedResult(_Attributed):
 class ReplayResult:
     alarms: list[float]
     quiet_level: float | None
+    quiet_rule: str
     samples: int
     notes: list[str]
 
@@ -210,6 +211,7 @@ class RequirementResult:
     estimator: str = ""
     confidence: float | None = None
     noise_margin: float | None = None
+    duration: float | None = None
 
 
 @dataclass(frozen=True)
@@ -278,15 +280,20 @@ class StudyResult(Tabular):
     def _table(self) -> tuple[str, Rows]:
         if not self.requirements:
             return f"{self.title}: no requirements", []
-        rows = [["requirement", "verdict", "interval", "at most"]]
+        rows = [["requirement", "verdict", "probability", "at most"]]
         if any(row.noise_margin is not None for row in self.requirements.values()):
             rows[0].append("noise margin")
         for name, row in self.requirements.items():
-            lower, upper = row.lower, row.upper
-            interval = "none" if lower is None or upper is None else interval_text(lower, upper)
             margin = [] if row.noise_margin is None else [margin_text(row.noise_margin)]
-            rows.append([name, row.verdict, interval, f"{row.at_most:.4g}", *margin])
+            rows.append([name, row.verdict, _limits_text(row), f"{row.at_most:.4g}", *margin])
         return self.title, rows
+
+
+def _limits_text(row: RequirementResult) -> str:
+    if row.lower is None or row.upper is None:
+        return "none"
+    value = f"{row.upper:.3e}"
+    return value if value == f"{row.lower:.3e}" else interval_text(row.lower, row.upper)
 
 
 def margin_text(margin: float) -> str:

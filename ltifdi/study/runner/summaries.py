@@ -85,8 +85,11 @@ def summarise_check(check: FitCheck) -> CheckResult:
     return excerpt(CheckResult, check, signal=signal, tests=tests, notes=notes_of(check.logs))
 
 
-def summarise_replay(found: Replay) -> ReplayResult:
-    return excerpt(ReplayResult, found, alarms=found.alarms.tolist())
+def summarise_replay(found: Replay, unit: str = "") -> ReplayResult:
+    """Record a replay. A level says little of two-sided limits, so word the rule at it too."""
+    level = found.quiet_level
+    words = found.rule.at_level(level)._describe(found.dt, unit) if 0 < level < np.inf else ""
+    return excerpt(ReplayResult, found, alarms=found.alarms.tolist(), quiet_rule=words)
 
 
 def tails_of(fit: FitResult) -> Any:
@@ -111,11 +114,12 @@ def method_of(design: Design, name: str) -> str:
 
 
 def residual_result(design: Design, name: str) -> ResidualResult:
-    check, more = design.check(name), {"unit": design.unit(name)}
+    more: dict[str, Any] = {"unit": design.unit(name)}
+    if (check := design.check(name)) is not None:
+        more["check"] = summarise_check(check)
     if design.study.residuals[name].kind == "fit":
         more |= {"fitted": arma_arguments(design.fit(name)), "tails": tails_of(design.fit(name))}
-    summary = summarise_residual(design.residual(name))
-    return dataclasses.replace(summary, check=check and summarise_check(check), **more)
+    return dataclasses.replace(summarise_residual(design.residual(name)), **more)
 
 
 def monitor_result(design: Design, name: str) -> MonitorResult:
@@ -134,7 +138,7 @@ def monitor_result(design: Design, name: str) -> MonitorResult:
     if table.fault is not None and design.fault(table.fault) is None:
         more["worst_hertz"] = design.worst_oscillation(name).hertz
     if table.replay is not None:
-        more["replay"] = summarise_replay(design.replay(name))
+        more["replay"] = summarise_replay(design.replay(name), unit)
     phases = getattr(sys, "phases", ())
     more["phase_rules"] = {x.name: x.rule._describe(sys.dt, unit) for x in phases if x.rule}
     return MonitorResult(table.residual, rule._describe(sys.dt, unit), alarm, missed, **more)

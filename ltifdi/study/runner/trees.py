@@ -52,11 +52,7 @@ def build_tree(design: "Design", tree_name: str) -> FaultTree:
 
 def _computed(design: "Design", subject: Subject) -> Any:
     """Return a probability of the study as an event takes it, with its interval and window."""
-    found, window = design.as_modelled(subject), None
-    if subject.quantity == "tree":
-        window = design.tree(subject.name).mission_hours * HOUR
-    elif subject.quantity != "missed_detection":
-        window = design.window(*subject.table)
+    found, window = design.as_modelled(subject), design.window_of(subject)
     return SimpleNamespace(
         probability=found.probability, lower=found.lower, upper=found.upper, duration=window
     )

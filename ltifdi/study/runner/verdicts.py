@@ -53,8 +53,11 @@ def requirement_result(
     else:
         subject, estimate = study.sweeps[table.sweep].subject, sweeps[table.sweep].worst
         verdict, reason = judge_sweep(sweeps[table.sweep], table.at_most)
-        if estimate is not None and subject.quantity == "false_alarm":
+        if estimate is not None:
             at_point = PointAnalysis.of(design, table.sweep).design_at(estimate.at)
+    if verdict == "not met" and study.of_kind("bank", *subject.table):
+        verdict = "undecided"
+        reason = "The figure is above the limit, but for a bank it is only an upper limit."
     tables = study.behind(*subject.table)
     residuals = [name for name in study.residuals if ("residuals", name) in tables]
     fitted = listing(study.of_kind("fit", *subject.table))
@@ -90,6 +93,7 @@ def requirement_result(
         estimator=_estimator(at_point, subject),
         confidence=confidence_of(at_point, subject),
         noise_margin=margin,
+        duration=at_point.window_of(subject),
     )
 
 

@@ -60,8 +60,8 @@ def test_browser_shows_markup_in_names_as_text(chromium, tmp_path):
     data = small(
         title=name,
         description=name,
-        residuals={name: {"kind": "arma", "dt": 0.1, "std": 1}},
-        architectures={name: {"kind": "ftc", "components": {name: component}}},
+        residuals={name: {"kind": "arma", "dt": 0.1, "std": 1, "unit": name}},
+        architectures={name: {"kind": "ftc", "components": {name: component}, "cannot_see": name}},
         trees={name: {"gates": gates, "events": {name: 0.1, "b": 0.1, name + "?": 0.1}}},
         sweeps={name: {"false_alarm": name, "vary": {name: axis}}},
         requirements={
@@ -70,7 +70,9 @@ def test_browser_shows_markup_in_names_as_text(chromium, tmp_path):
             "c": {"sweep": name, "at_most": 0.1},
         },
     )
-    data["monitors"] = {name: monitor}
+    phases = {phase: {"residual": name, "duration": 10} for phase in ("<script>$\\x$", "b")}
+    data["residuals"]["flight"] = {"kind": "mission", "phases": phases}
+    data["monitors"] = {name: monitor, "flown": {"residual": "flight", "rule": 6}}
     with pytest.warns(UserWarning, match="failed|does not depend"):
         result = run_study(saved(tmp_path, data), out=tmp_path, workers=1)
     (probe := tmp_path / "probe.html").write_text(PROBE, encoding="utf-8")
@@ -79,7 +81,7 @@ def test_browser_shows_markup_in_names_as_text(chromium, tmp_path):
     page = json.loads(unescape(re.search('<pre id="found">(.*?)</pre>', dom, re.S)[1]))
 
     assert (page["title"], page["scripts"], page["requests"], page["overflow"]) == (name, 0, [], 0)
-    assert len(page["images"]) == 4
+    assert len(page["images"]) == 6
     assert min(page["images"]) > 50
     verdicts = [(row[0], row[1].strip()) for row in page["requirements"]]
     assert verdicts == [(name, "met"), ("b", "not met"), ("c", "undecided")]

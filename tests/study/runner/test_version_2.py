@@ -14,6 +14,7 @@ import ltifdi as fdi
 from ltifdi.study.report import render_report
 from ltifdi.study.runner import Design
 from ltifdi.study.runner.inputs import Inputs
+from ltifdi.study.runner.verdicts import requirement_result
 from ltifdi.study.spec import checked_study
 from ltifdi.study.spec.questions import Subject
 from tests.study.studies import VERSION_1, VERSION_2, saved, small, white_false_alarm
@@ -158,6 +159,11 @@ def test_bank_shares_its_budget_and_names_each_fault(full):
     assert bank.thresholds == near([level] * 3, 1e-3)
     assert [x.seen_by for x in bank.isolation.values()] == [[1, 2], [0, 2], [0, 1]]
     assert bank.probability == near(3 / 6000**2, 0.02)
+
+
+def test_upper_limit_of_a_bank_cannot_show_that_a_requirement_is_missed():
+    design = design_with(requirements={"r": {"architecture": "bank", "at_most": 1e-9}})
+    assert requirement_result(design.study.requirements["r"], design, {}).verdict == "undecided"
 
 
 def test_report_words_rules_and_names_estimators(full):
