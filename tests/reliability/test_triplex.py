@@ -127,6 +127,22 @@ def test_correlated_channels_agree_with_plain_simulation(threshold, count, sizes
     assert check.false_alarm == pytest.approx(result.terms["false alarm"], rel=0.1)
 
 
+def test_an_analytical_channel_with_a_coloured_error_agrees_with_plain_simulation():
+    rng, runs, sizes = np.random.default_rng(0), 20_000, (6, 6, 5)
+    sensors = ct.ss(0.8, [[0, 0, 0.6]], [[0], [0], [1.3]], np.diag([1, 1, 0]), dt=0.01)
+    lifetimes = [OFTEN, OFTEN, fdi.Exponential(OFTEN.mtbf_hours / 2)]
+    result = fdi.triplex_reliability(
+        sensors, fdi.Consecutive(3.0, 3), steps(*sizes), lifetimes, 8, duration=1.0, rtol=0.1
+    )
+    onsets = np.ceil(rng.exponential(WINDOW / -np.log(0.7), (3, runs)) / [[1], [1], [2]])
+    flights = plain_flights(sensors, 3.0, 3, lambda i, _: sizes[i], onsets, WINDOW, 8, rng)
+    assert result.method == "sampling"
+    for name, happened in zip(("loss", "misleading"), flights, strict=True):
+        outcome, error = result.outcomes[name], 3.3 * happened.std() / runs**0.5
+        assert outcome.lower - error < happened.mean() < outcome.upper + error
+        assert outcome.probability == pytest.approx(happened.mean(), rel=0.15)
+
+
 def test_the_second_of_two_channels_can_fail_before_the_first_is_found():
     # One channel is off from the start. The others' ramps agree if they start within four samples.
     sensors = fdi.Residual(white(1e-3 * np.eye(3)), bias=[-1e3, 0, 0])

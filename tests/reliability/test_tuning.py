@@ -218,3 +218,17 @@ def test_a_mission_is_tuned_and_its_roc_averages_the_phases():
     assert fdi.optimal_threshold(design).probability < design.probability
     with pytest.raises(TypeError, match="Mission"):
         fdi.simulate_reliability(design)
+
+
+def test_a_rule_with_real_valued_memory_has_a_roc_curve_and_a_sweep():
+    # With a limit of next to nothing, the integral alarms at the first exceedance.
+    plain, integral = monitor(3.0, 3.0, 5), monitor(fdi.ExcessIntegral(3.0, 1e-9), 3.0, 5)
+    rocs = [fdi.roc_curve(x, [2.5, 3.0], duration=1, rtol=0.1) for x in (plain, integral)]
+    assert rocs[1].false_alarm == pytest.approx(rocs[0].false_alarm, rel=0.1)
+    assert rocs[1].missed_detection == pytest.approx(rocs[0].missed_detection, rel=0.1)
+    designs = [
+        fdi.duplex_reliability(x, LIFE, LIFE, duration=1, rtol=0.1) for x in (plain, integral)
+    ]
+    curves = [fdi.threshold_sweep(design, [3.3]).probability for design in designs]
+    assert curves[1] == pytest.approx(curves[0], rel=0.1)
+    assert fdi.simulate_reliability(designs[1], runs=2000).agrees

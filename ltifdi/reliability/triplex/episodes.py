@@ -79,9 +79,11 @@ def _lead_losses(trips: Trips, episode: Episode, edges: Ints, lead: int) -> Floa
     """Return how many runs must start for one to last through the lead-in, by age."""
     if episode.latent == NONE:
         return np.ones(len(edges) - 1)
-    before = (edges[:-1] + edges[1:] - 1) / 2 + (episode.removed != NONE)
-    hazard = trips.detection[episode.latent]
-    return np.exp(np.minimum(hazard.at(before, VALUE) - hazard.at(before - lead, VALUE), 30.0))
+    hazard, first = trips.detection[episode.latent], edges[:-1] + (episode.removed != NONE)
+    middle = first + (np.diff(edges) - 1) / 2
+    # Where the hazard is steep, a cell's mass lies at its start.
+    reached = np.minimum(hazard.at(middle, VALUE), hazard.at(first, VALUE) + 1)
+    return np.exp(np.clip(reached - hazard.at(middle - lead, VALUE), 0.0, 30.0))
 
 
 def _draw(

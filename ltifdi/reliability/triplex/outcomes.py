@@ -31,11 +31,10 @@ class Outcomes:
         for sample in (False, True):
             wrong = [self.trips.wrong_removal(i, sample=sample) for i in range(len(triplex.parts))]
             self._coarse = States(self.trips, wrong, _COARSE)
-            least, most = (
-                self._coarse.exits(Corner(wrong_removal=row)).total for row in (LOWER, UPPER)
-            )
-            if most - least <= triplex.rtol / 2 * most:
+            if self._excess("wrong_removal") <= 1:
                 break
+        if (excess := self._excess("false_trips")) > 1:
+            self.trips.sharpen(1.5 * excess)
         self._fine = States(self.trips, wrong, _FINE)
         self._exits = self._fine.exits(Corner())
 
@@ -57,6 +56,11 @@ class Outcomes:
         limits = self._limits(lambda states, exits: self._tally(states.edges, exits, shares))
         limits[UPPER] = np.clip(self.failure[UPPER], limits[VALUE], limits[UPPER])
         return limits
+
+    def _excess(self, kind: str) -> float:
+        """Return the error that one kind of hazard gives the total, over what it may give."""
+        least, most = (self._coarse.exits(Corner(**{kind: row})).total for row in (LOWER, UPPER))
+        return (most - least) / max(self.triplex.rtol / 2 * most, 1e-300)
 
     def _limits(self, tally: Callable[[States, Exits], Floats]) -> Floats:
         """Return the limits of each column of a tally, whose rows are limits themselves."""

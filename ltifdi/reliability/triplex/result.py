@@ -111,9 +111,12 @@ class TriplexReliability(Estimated):
     def _warn_if_wide(self) -> None:
         """Hold the total and the nuisance to `rtol`, and each part to `rtol` of the total."""
         rtol = self._triplex.rtol
+        leeway = (
+            1.5 * self._triplex.sampled_nuisance_rtol / rtol if self.method == "sampling" else 1
+        )
         for what, result, scale in (
             ("the failure probability", self, self.probability),
-            ("the nuisance probability", self.outcomes["nuisance"], self.nuisance),
+            ("the nuisance probability", self.outcomes["nuisance"], leeway * self.nuisance),
             ("the probability of loss", self.outcomes["loss"], self.probability),
             ("the probability of misleading output", self.outcomes["misleading"], self.probability),
         ):
@@ -189,7 +192,8 @@ def triplex_reliability(
         that meets it.
     rtol : float, optional
         The largest half-width of the intervals of `probability` and `nuisance`, relative to each,
-        and of `loss` and `misleading`, relative to their sum.
+        and of `loss` and `misleading`, relative to their sum. A `nuisance` that needs sampling is
+        found only to 20 times that, or 30 % at most, unless `probability` depends on it.
     rng : int or numpy.random.Generator, optional
         The seed.
     effort, progress : optional

@@ -70,6 +70,11 @@ class Triplex:
         vars(twin).update({x: vars(self)[x] for x in _FREE_OF_LEVEL if x in vars(self)})
         return twin
 
+    @property
+    def sampled_nuisance_rtol(self) -> float:
+        """A rare vote is dear to sample, and seldom counts in the probability of failure."""
+        return max(min(20 * self.rtol, 0.3), self.rtol / 2)
+
     def process(self, matrix: Floats) -> GaussianProcess:
         """Return some combinations of the errors, without the modes that cancel in them."""
         noise = self.sensors._sampled_noise

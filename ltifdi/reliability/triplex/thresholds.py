@@ -7,8 +7,9 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
+from ...detection.solver import uses_chain
 from .outcomes import Outcomes
-from .system import Triplex
+from .system import CHANNELS, Triplex, contrast, others
 from .trips import UPPER, Trips
 
 _STEP = np.log(1.25)
@@ -18,17 +19,20 @@ _ROUGH = 0.2  # False trips grow so fast as the threshold falls that a rough val
 
 def within_nuisance(triplex: Triplex, budget: float) -> Triplex:
     """Return the triplex at the lowest threshold whose upper limit of nuisance meets `budget`."""
+    met = []
 
-    def nuisance(rtol: float) -> Callable[[float], float]:
-        return lambda level: Trips(replace(triplex.at_level(level), rtol=rtol)).nuisance[UPPER]
+    def nuisance(level: float) -> float:
+        upper = float(Trips(triplex.at_level(level)).nuisance[UPPER])
+        if upper <= budget:
+            met.append(level)
+        return upper
 
-    start = _scale(triplex)
-    if not (rough := _crossing(nuisance(_ROUGH), start, budget, _STEP, 1e-2)):
+    # The logarithm of the nuisance moves some fifty times as fast as that of the threshold.
+    exact = all(uses_chain(triplex.detector(contrast(x, others(x))), "auto") for x in CHANNELS)
+    precision = triplex.rtol / 300 if exact else triplex.sampled_nuisance_rtol / 50
+    if not _crossing(nuisance, _scale(triplex), budget, precision):
         raise ValueError("nuisance is met at any threshold: the sensors agree without noise.")
-    # Aiming a little low leaves room for the search's own error.
-    target, step = budget * (1 - triplex.rtol / 2), 0.01
-    level = _crossing(nuisance(triplex.rtol), rough, target, step, triplex.rtol / 300)
-    return triplex.at_level(level)
+    return triplex.at_level(min(met))
 
 
 def lowest_thresholds(triplex: Triplex, excesses: list[float]) -> list[float]:
@@ -46,7 +50,7 @@ def lowest_thresholds(triplex: Triplex, excesses: list[float]) -> list[float]:
         return max(Outcomes(rough.at_level(level)).total / triplex.hardware - 1, 1e-9)
 
     start = _scale(triplex)
-    return [_crossing(excess, start, target, _STEP, 2e-4) for target in excesses]
+    return [_crossing(excess, start, target, 2e-4) for target in excesses]
 
 
 def _scale(triplex: Triplex) -> float:
@@ -54,19 +58,14 @@ def _scale(triplex: Triplex) -> float:
     return float(4 * np.sqrt(process.variances(1).max()) + np.ptp(process.offset)) or 1.0
 
 
-def _crossing(
-    falling: Callable[[float], float], start: float, target: float, step: float, rtol: float
-) -> float:
-    """Return the threshold at which a function of it falls to `target`, or 0 if always below.
-
-    It is bracketed by steps of `step` in the logarithm, and then found to `rtol`.
-    """
+def _crossing(falling: Callable[[float], float], start: float, target: float, rtol: float) -> float:
+    """Return the threshold at which a function of it falls to `target`, or 0 if always below."""
 
     @cache
     def above(x: float) -> float:
         return float(np.log(max(falling(start * float(np.exp(x))), 1e-300) / target))
 
-    step = step if above(0.0) > 0 else -step
+    step = _STEP if above(0.0) > 0 else -_STEP
     for count in range(_MOST_STEPS):
         inner, outer = count * step, (count + 1) * step
         if (above(outer) > 0) != (step > 0):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import exprel
@@ -12,13 +12,17 @@ from ...detection.missed.solver import deadline_hazard, faulty_hazard
 from ...detection.solver import fault_free_hazard, uses_chain
 from ...numerics.arrays import Floats, Ints
 from ...numerics.hazard import Hazard
+from ...numerics.montecarlo.replicates import seed_sequence
 from ...rules.base import Detector
 from .dependence import excess_share, miscompare_probability, tie_share
+from .latency import simulated_hazard
 from .system import CHANNELS, LONGEST_FAULT, Triplex, contrast, others
 
 CERTAIN = 700.0  # A cumulative hazard that nothing survives.
 LOWER, VALUE, UPPER = range(3)
-_LOOSEST = 0.3
+_UNSEEN = 690.0  # The hazard of a simulation that no run outlasted.
+_ROUGH = 0.1  # The accuracy of a rate that matters little, or is only one end of a range.
+_LONGEST_SIMULATION = 50_000
 _LEAST_HEAD = 1024  # Samples of a slow drift that are followed one by one.
 _STRIDE = 0.1  # Deviations.
 
@@ -53,6 +57,7 @@ class Trips:
         self.triplex, self.method = triplex, "markov"
         self._steps = ladder(triplex.steps, 128)
         self._rtol = triplex.rtol / 2
+        self._nuisance_rtols = np.full(3, triplex.sampled_nuisance_rtol)
         self._onset = triplex.memory + 1
         self._detectors: dict[bytes, Detector] = {}
         self._known: dict[object, Floats] = {}
@@ -81,7 +86,10 @@ class Trips:
         """The false removal of each channel alone, and a trip that takes the other two along."""
         triplex, alone, together = self.triplex, [], np.zeros((3, len(self._steps)))
         detectors = [self._detector(channel, *others(channel)) for channel in CHANNELS]
-        hazards = [self._fault_free(detector, self._steps) for detector in detectors]
+        hazards = [
+            self._fault_free(detector, self._steps, rtol)
+            for detector, rtol in zip(detectors, self._nuisance_rtols, strict=True)
+        ]
         immediate = triplex.logic.is_immediate
         exact = immediate and not triplex.relative.states
         rarest = min(miscompare_probability(x.process, self._level) for x in detectors)
@@ -98,6 +106,17 @@ class Trips:
             ties[UPPER] = max(ties[VALUE, 0], 3 * excess)
             together += rows * ties / 3  # Each of the three channels counts the same tie.
         return alone, Curve(self._steps, together)
+
+    def sharpen(self, factor: float) -> None:
+        """Divide the sampling error of `false_trips` by `factor`, as far as `rtol` asks."""
+        if self.method == "sampling":
+            hazards = np.array([curve.rows[VALUE, -1] for curve in self.false_trips[0]]) + 1e-300
+            rough = self._nuisance_rtols
+            # A channel that seldom trips needs less accuracy than the one that trips most.
+            self._nuisance_rtols = np.clip(
+                rough / factor * hazards.max() / hazards, self._rtol, rough
+            )
+            del self.false_trips
 
     @property
     def nuisance(self) -> Floats:
@@ -124,14 +143,18 @@ class Trips:
         detectors = [self._detector(one, faulty, other) for one, other in (healthy, healthy[::-1])]
         if not (sample or uses_chain(detectors[0], "auto")):
             return [Curve(steps, bound * np.array([[0], [0.25], [0.5]]))] * 2
-        error, last = self.triplex.errors[index], int(detection.steps[-1])
+        error, last = self.triplex.errors[index], self._last_age(detection)
         own = np.diff(detection.at(steps, VALUE)) / np.diff(steps) * self._onset
         curves = []
         for detector, matrix in zip(detectors, matrices, strict=True):
             shift = error @ matrix.T
-            head = self._faulty(detector, shift, min(last, self._head(detector, shift)), self._rtol)
-            rows = self._extended(detector, shift, head, last)
+            follow = self._faulty if uses_chain(detector, "auto") else self._simulated
+            head = follow(detector, shift, min(last, self._head(detector, shift)))
+            whole = head.shape[1] > self._head(detector, shift)
+            rows = self._extended(detector, shift, head, last if whole else 0, _ROUGH)
             added = np.diff(rows.table(steps)) * _spread(own)
+            # Past the last age that was followed, only the pair's hazard limits it.
+            added[UPPER] = np.where(steps[1:] > rows.steps[-1], np.diff(bound[UPPER]), added[UPPER])
             ages = np.minimum(steps[1:], len(shift)) - 1
             distinct, back = np.unique(ages, return_inverse=True)
             added[LOWER] *= 1 - tie_share(detector.process, self._level, shift[distinct])[back]
@@ -149,7 +172,7 @@ class Trips:
         shift = _held(triplex.errors[index] @ contrast(channel, [partner]).T, triplex.deadline)
         return np.array(
             [
-                self._solve(deadline_hazard, detector, shift, onset, self._rtol)[:, -1]
+                self._solve(deadline_hazard, detector, shift, onset)[:, -1]
                 for onset in (1, self._onset)
             ]
         )
@@ -164,26 +187,50 @@ class Trips:
         detector = self._detector(channel, *others(channel))
         shift = triplex.errors[index] @ contrast(channel, others(channel)).T
         head = self._head(detector, shift)
-        rows: Floats = np.zeros((3, 1))
-        length, rtol = 4 + triplex.counter_memory, self._rtol
-        while rows.shape[1] <= head and not self._is_spent(rows[:, -1]):
-            longer = self._faulty(detector, shift, min(length, head), rtol)
-            rows = np.maximum.accumulate(np.hstack([rows, longer[:, rows.shape[1] :]]), axis=1)
-            # The mean time for which the fault lies latent is what has to be accurate.
-            latent, left = np.exp(-rows[VALUE]).sum(), np.exp(-rows[LOWER, -1])
-            rtol = float(np.clip(self._rtol * latent / (left * length), self._rtol, _LOOSEST))
-            length *= 3
-        steps, rows = self._extended(detector, shift, rows, triplex.steps)
-        if steps[-1] == triplex.steps:
-            return Curve(steps, rows)
-        # From here on the few faults that are left may stay latent, or be found at once.
-        return Curve(
-            np.append(steps, steps[-1] + 1), np.c_[rows, [rows[LOWER, -1], CERTAIN, CERTAIN]]
-        )
+        if uses_chain(detector, "auto", shift=shift[:1]):
+            rows, length = self._faulty(detector, shift, 1), 4 + triplex.counter_memory
+            while rows.shape[1] <= head and not self._is_spent(rows[:, -1]):
+                rows, length = self._faulty(detector, shift, min(length, head)), 3 * length
+        else:
+            rows = self._simulated(detector, shift, min(len(shift) + triplex.memory, triplex.steps))
+        if rows.shape[1] > head and rows[VALUE, -1] < _UNSEEN:
+            curve = self._extended(detector, shift, rows, triplex.steps, self._rtol)
+        else:
+            curve = Curve(np.arange(rows.shape[1]), rows)
+        return self._with_tail(curve, detector.process.offset, shift)
 
-    def _is_spent(self, hazard: Floats) -> bool:
+    def _with_tail(self, curve: Curve, offset: Floats, shift: Floats) -> Curve:
+        """Bound the hazard past its last known age, when few faults are left.
+
+        They may be found at once. If the fault does not fade, then once the monitor has forgotten
+        the past, it has as good a chance again as it has had. Half of that is counted.
+        """
+        age, (lower, value, _), triplex = int(curve.steps[-1]), curve.rows[:, -1], self.triplex
+        if age >= triplex.steps:
+            return curve
+        means = offset + shift
+        means = means * np.sign(means[-1])
+        grows = (
+            means[min(age, len(means)) - 1 :].min(axis=0) >= np.abs(means[:age]).max(axis=0)
+        ).all()
+        start = min(age + triplex.memory + 1, triplex.steps)
+        rate = grows * lower / 2 / (age + triplex.memory)
+        steps = np.union1d([age + 1, start], self._steps[self._steps > age])
+        tail = [
+            lower + rate * np.maximum(steps - start, 0),
+            value * steps / age,
+            0 * steps + CERTAIN,
+        ]
+        return Curve(np.r_[curve.steps, steps], np.c_[curve.rows, np.array(tail)])
+
+    def _last_age(self, detection: Curve) -> int:
+        """Return the age beyond which next to no fault is still latent."""
+        spent = np.flatnonzero(self._is_spent(detection.rows))
+        return int(detection.steps[spent[0] if len(spent) else -1])
+
+    def _is_spent(self, hazard: Floats) -> Any:
         """Tell whether the faults that outlast a hazard add next to nothing to the time latent."""
-        return bool(np.exp(-hazard[LOWER]) * self.triplex.steps < self._rtol / 100)
+        return np.exp(-hazard[LOWER]) * self.triplex.steps < self._rtol / 100
 
     def _head(self, detector: Detector, shift: Floats) -> int:
         """Return the age from which a fault is as good as a constant bias to the monitor."""
@@ -194,7 +241,9 @@ class Trips:
             head = min(head, least)
         return min(head, self.triplex.steps)
 
-    def _extended(self, detector: Detector, shift: Floats, rows: Floats, last: int) -> Curve:
+    def _extended(
+        self, detector: Detector, shift: Floats, rows: Floats, last: int, rtol: float
+    ) -> Curve:
         """Continue the hazard of the head to the age `last`, at the steady rate of each bias.
 
         The rate is found at knots between which the fault moves little, and their rates bound it.
@@ -214,22 +263,23 @@ class Trips:
                     f"{LONGEST_FAULT} samples. Shorten duration."
                 )
             usual = rates[-1][VALUE] if rates else rows[VALUE, -1] / head
-            rates.append(self._steady_rate(detector, shift[min(knot, len(shift) - 1)], usual))
+            bias = shift[min(knot, len(shift) - 1)]
+            rates.append(self._steady_rate(detector, bias, usual, _ROUGH if len(moved) else rtol))
             if len(rates) > 1:
                 added = _mean_rate(*rates[-2:]) * (knot - steps[-1])
                 later.append(later[-1][:, -1:] + added[:, None])
                 steps.append(knot)
         return Curve(np.array(steps), np.hstack(later))
 
-    def _steady_rate(self, detector: Detector, bias: Floats, guess: float) -> Floats:
+    def _steady_rate(self, detector: Detector, bias: Floats, guess: float, rtol: float) -> Floats:
         """Return the hazard a sample under a constant bias, over a span that some paths survive."""
         process = replace(detector.process, offset=detector.process.offset + bias)
-        start, span = self.triplex.memory, self._onset * 10 ** int(guess * self._onset < 0.1)
-        span *= 10 ** int(guess * span < 0.1)
+        start, longest = self.triplex.memory, min(100 * self._onset, self.triplex.steps + 1)
+        span = int(np.clip(0.5 / max(guess, 1e-300), self._onset, longest))
         steps = np.unique([0, start, start + span])
-        rows = self._fault_free(replace(detector, process=process), steps)
+        rows = self._fault_free(replace(detector, process=process), steps, rtol)
         if rows[UPPER, -1] >= CERTAIN:
-            return np.array([rows[LOWER, -1] / steps[-1], *[CERTAIN] * 2])
+            return np.append(rows[:UPPER, -1] / steps[-1], CERTAIN)
         return np.maximum(rows[:, -1] - rows[::-1, -2], 0.0) / span
 
     def _detector(self, channel: int, *against: int) -> Detector:
@@ -242,20 +292,20 @@ class Trips:
         key = (np.round(law, 13) + 0.0).tobytes()
         return self._detectors.setdefault(key, detector)
 
-    def _fault_free(self, detector: Detector, steps: Ints) -> Floats:
-        key = id(detector.logic), detector.process.offset.tobytes(), steps.tobytes()
+    def _fault_free(self, detector: Detector, steps: Ints, rtol: float | None = None) -> Floats:
+        key = id(detector.logic), detector.process.offset.tobytes(), steps.tobytes(), rtol
         if key not in self._known:
             hazard = fault_free_hazard(
-                detector, steps[1:], method="auto", rtol=self._rtol, rng=self.triplex.seed
+                detector, steps[1:], method="auto", rtol=rtol or self._rtol, rng=self.triplex.seed
             )
             self._known[key] = self._rows(hazard)
         return np.minimum(self._known[key], CERTAIN)
 
-    def _faulty(self, detector: Detector, shift: Floats, steps: int, rtol: float) -> Floats:
+    def _faulty(self, detector: Detector, shift: Floats, steps: int) -> Floats:
         """Return the hazard of a fault that finds the monitor settled, as most do."""
 
         def after(onset: int) -> Floats:
-            rows = self._solve(faulty_hazard, detector, _held(shift, steps), onset, rtol)
+            rows = self._solve(faulty_hazard, detector, _held(shift, steps), onset)
             return np.minimum(rows, CERTAIN)
 
         rows, early = after(self._onset), self.triplex.memory / self.triplex.steps
@@ -263,17 +313,23 @@ class Trips:
             return rows
         return rows + early * (_envelope(rows, after(1)) - rows)
 
+    def _simulated(self, detector: Detector, shift: Floats, steps: int) -> Floats:
+        """Return the same as `_faulty` by plain simulation, which may end before `steps`."""
+        if (key := (id(detector.logic), (shift + 0.0).tobytes(), steps)) not in self._known:
+            lead, last = np.minimum([2 * self.triplex.counter_memory, steps], _LONGEST_SIMULATION)
+            rng = np.random.default_rng(seed_sequence(self.triplex.seed))
+            self.method, self._known[key] = (
+                "sampling",
+                simulated_hazard(detector, shift, lead, last, rng),
+            )
+        return self._known[key]
+
     def _solve(
-        self,
-        engine: Callable[..., Hazard],
-        detector: Detector,
-        shift: Floats,
-        onset: int,
-        rtol: float,
+        self, engine: Callable[..., Hazard], detector: Detector, shift: Floats, onset: int
     ) -> Floats:
         if (key := (engine, id(detector.logic), (shift + 0.0).tobytes(), onset)) not in self._known:
             hazard = engine(
-                detector, shift, onset=onset, method="auto", rtol=rtol, rng=self.triplex.seed
+                detector, shift, onset=onset, method="auto", rtol=self._rtol, rng=self.triplex.seed
             )
             self._known[key] = self._rows(hazard)
         return self._known[key]
