@@ -7,6 +7,7 @@ from scipy.stats import norm
 
 import ltifdi as fdi
 from ltifdi.faulttree import Event, FaultTree
+from ltifdi.reliability.triplex.trips import Trips
 from tests.reliability.voters import LIFE, plain_flights, steps, triplex, white
 
 CORRELATED = np.array([[1, 0, 0], [0.6, 0.8, 0], [0.3, -0.4, 1.5]])
@@ -48,6 +49,14 @@ def test_two_like_faults_mislead_while_the_first_is_still_being_counted():
     q, rule = LIFE.cdf(1.0), fdi.Consecutive(20.0, 5)
     assert triplex(rule, 100.0).misleading == close(3 * q**2 * 9 / 360_000, 5e-3)
     assert triplex(rule, [100.0, -100.0, 300.0]).misleading == 0
+
+
+def test_the_time_latent_is_the_mean_wait_for_a_run_of_miscompares():
+    nodes, weights = np.polynomial.hermite_e.hermegauss(80)
+    p = norm.sf(8.0 - 9.0 - nodes) ** 2 @ weights / weights.sum()
+    hazard = Trips(triplex(fdi.Consecutive(8.0, 5), 9.0)._triplex).detection[0]
+    waits = np.exp(-hazard.table(np.arange(2000))).sum(axis=1)
+    assert waits == close((p**-5 - 1) / (1 - p), 1e-5)
 
 
 def test_a_fault_below_the_threshold_is_missed_by_the_pair_that_is_left():

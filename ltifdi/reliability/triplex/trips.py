@@ -59,6 +59,8 @@ class Trips:
         self._rtol = triplex.rtol / 2
         self._nuisance_rtols = np.full(3, triplex.sampled_nuisance_rtol)
         self._onset = triplex.memory + 1
+        # Faults that outlast this trip so seldom that the hazard has become a steady rate.
+        self._settling = 10 * triplex.memory
         self._detectors: dict[bytes, Detector] = {}
         self._known: dict[object, Floats] = {}
 
@@ -86,10 +88,7 @@ class Trips:
         """The false removal of each channel alone, and a trip that takes the other two along."""
         triplex, alone, together = self.triplex, [], np.zeros((3, len(self._steps)))
         detectors = [self._detector(channel, *others(channel)) for channel in CHANNELS]
-        hazards = [
-            self._fault_free(detector, self._steps, rtol)
-            for detector, rtol in zip(detectors, self._nuisance_rtols, strict=True)
-        ]
+        hazards = self._false_hazards(detectors)
         immediate = triplex.logic.is_immediate
         exact = immediate and not triplex.relative.states
         rarest = min(miscompare_probability(x.process, self._level) for x in detectors)
@@ -106,6 +105,20 @@ class Trips:
             ties[UPPER] = max(ties[VALUE, 0], 3 * excess)
             together += rows * ties / 3  # Each of the three channels counts the same tie.
         return alone, Curve(self._steps, together)
+
+    def _false_hazards(self, detectors: list[Detector]) -> Floats:
+        """Return each channel's hazard. It is at most that of either pair which it is part of."""
+        pairs = np.array([curve.rows[UPPER] for curve in self.duplex])
+        bounds = np.array([pairs[list(others(channel))].min(axis=0) for channel in CHANNELS])
+        hazards = np.zeros((3, 3, len(self._steps)))
+        for channel in np.argsort(-bounds[:, -1]):
+            detector, rtol = detectors[channel], self._nuisance_rtols[channel]
+            negligible = bounds[channel, -1] <= self._rtol / 10 * hazards[:, LOWER, -1].sum()
+            if negligible and not uses_chain(detector, "auto"):
+                hazards[channel] = np.outer([0, 0.5, 1], bounds[channel])
+            else:
+                hazards[channel] = self._fault_free(detector, self._steps, rtol)
+        return hazards
 
     def sharpen(self, factor: float) -> None:
         """Divide the sampling error of `false_trips` by `factor`, as far as `rtol` asks."""
@@ -192,7 +205,7 @@ class Trips:
             while rows.shape[1] <= head and not self._is_spent(rows[:, -1]):
                 rows, length = self._faulty(detector, shift, min(length, head)), 3 * length
         else:
-            rows = self._simulated(detector, shift, min(len(shift) + triplex.memory, triplex.steps))
+            rows = self._simulated(detector, shift, min(len(shift) + self._settling, triplex.steps))
         if rows.shape[1] > head and rows[VALUE, -1] < _UNSEEN:
             curve = self._extended(detector, shift, rows, triplex.steps, self._rtol)
         else:
@@ -234,8 +247,7 @@ class Trips:
 
     def _head(self, detector: Detector, shift: Floats) -> int:
         """Return the age from which a fault is as good as a constant bias to the monitor."""
-        memory = self.triplex.memory
-        head, least = len(shift) + memory, max(_LEAST_HEAD, 3 * memory)
+        head, least = len(shift) + self._settling, max(_LEAST_HEAD, self._settling)
         speed = np.abs(np.diff(shift[least:], axis=0)).max(initial=0.0)
         if speed * self._onset < _stride(detector) / 2:
             head = min(head, least)
@@ -274,7 +286,8 @@ class Trips:
     def _steady_rate(self, detector: Detector, bias: Floats, guess: float, rtol: float) -> Floats:
         """Return the hazard a sample under a constant bias, over a span that some paths survive."""
         process = replace(detector.process, offset=detector.process.offset + bias)
-        start, longest = self.triplex.memory, min(100 * self._onset, self.triplex.steps + 1)
+        start = self._settling if uses_chain(detector, "auto") else self.triplex.memory
+        longest = min(100 * self._onset, self.triplex.steps + 1)
         span = int(np.clip(0.5 / max(guess, 1e-300), self._onset, longest))
         steps = np.unique([0, start, start + span])
         rows = self._fault_free(replace(detector, process=process), steps, rtol)
