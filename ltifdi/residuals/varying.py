@@ -17,6 +17,7 @@ from .validation import signal_indices
 # A continuous law is tabulated at these normal scores, out to tails of 2e-33 and 5e-198.
 _SCORES = np.linspace(-12.0, 30.0, 3361)
 _MOST_VALUES = 10**5
+_LONGEST_DWELL = 10**13
 
 
 class ScaleTable(NamedTuple):
@@ -82,6 +83,8 @@ class VaryingNoise(Tabular):
             )
         object.__setattr__(self, "sys", residual)
         object.__setattr__(self, "dwell", positive_number("dwell", self.dwell))
+        if self.dwell > _LONGEST_DWELL * self.dt:
+            raise ValueError(f"dwell is above the limit of {_LONGEST_DWELL:.0e} samples.")
         if self.dwell_steps < 1:
             raise ValueError(f"dwell ({self.dwell:g} s) is less than one sample ({self.dt:g} s).")
         object.__setattr__(self, "noise", _noise_labels(residual, self.noise))

@@ -49,7 +49,7 @@ def varying_hazard(
         averages.append(scale_average(law, at_scale, lengths[-1], Hazard.log_alarm, rtol, rng))
         return averages[-1].hazard
 
-    parts, short_dwell = [], False
+    parts = []
     moving = stretches.moving(end)
     for starts in moving:
         lengths = np.clip(counts - np.array(starts)[:, None], 0, dwell)
@@ -59,9 +59,12 @@ def varying_hazard(
     steady = np.maximum(counts - dwell * sum(map(len, moving)), 0)
     if steady[-1]:
         parts.append(repeated(partial(averaged, stretches.steady), steady[None], dwell))
-        short_dwell = stretches.is_short(law.values[np.argmax(averages[-1].shares)], rng)
     weights = shares(np.array([part.log_value[-1] for part in parts]))
-    return WindowHazard(total(parts), weights @ np.array([x.shares for x in averages]), short_dwell)
+    by_scale = weights @ np.array([x.shares for x in averages])
+    # A window within one stretch of moving inputs is exact, whatever the dwell.
+    approximate = not moving or end > dwell
+    decisive = law.values[np.argmax(by_scale if by_scale.any() else law.shares)]
+    return WindowHazard(total(parts), by_scale, approximate and stretches.is_short(decisive, rng))
 
 
 class _Stretches:
@@ -129,6 +132,8 @@ class _Stretches:
 
     def is_short(self, scale: float, rng: Seed) -> bool:
         """Tell whether a fresh start matters at the evaluated scale that is nearest to `scale`."""
+        if not self._spans:
+            self.steady(np.array([self.dwell]), scale, ROUGH_RTOL, rng)
         nearest = min(self._spans, key=lambda known: abs(known - scale))
         fresh, steady = log_alarm([self._log_fresh[nearest], self._log_steady[nearest]])
         if not np.isfinite(steady) or abs(fresh - steady) <= np.log(2):

@@ -141,6 +141,12 @@ def test_dwell_shorter_than_the_episode_warns(pole, rule):
         fdi.false_alarm(noise, rule)
 
 
+def test_short_dwell_warns_in_a_manoeuvre_too():
+    noise = fdi.VaryingNoise(WHITE, {1.0: 0.5, 1.3: 0.5}, 0.04)
+    with pytest.warns(fdi.AccuracyWarning, match="dwell of 0.04 s"):
+        fdi.false_alarm(noise, fdi.Consecutive(2.0, 10), steps=24, inputs=DOUBLET)
+
+
 @pytest.mark.parametrize(
     ("arguments", "noise", "error", "message"),
     [
