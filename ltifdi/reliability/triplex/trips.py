@@ -154,7 +154,7 @@ class Trips:
         healthy = others(faulty)
         matrices = [contrast(one, [faulty, other]) for one, other in (healthy, healthy[::-1])]
         detectors = [self._detector(one, faulty, other) for one, other in (healthy, healthy[::-1])]
-        if not (sample or uses_chain(detectors[0], "auto")):
+        if not (sample or all(uses_chain(detector, "auto") for detector in detectors)):
             return [Curve(steps, bound * np.array([[0], [0.25], [0.5]]))] * 2
         error, last = self.triplex.errors[index], self._last_age(detection)
         own = np.diff(detection.at(steps, VALUE)) / np.diff(steps) * self._onset
