@@ -11,11 +11,13 @@ from .._checks import non_negative_number, positive_number, whole_number
 from ..numerics.arrays import Bools, Floats, Ints
 from ..numerics.compiled import compiled
 from ..numerics.gaussian.process import GaussianProcess
-from ..numerics.logic import Automaton, Box, Recursion
+from ..numerics.logic import ALARM, Automaton, Box, Recursion
 from ..numerics.scans import Samples, scan
 from .base import Detector, require_one_output, steps_in
 from .limits import ThresholdRule, limits_of, require_limits
 from .wording import amount, short_repr, span
+
+_LONGEST_IMPLIED = 1000
 
 
 @dataclass(frozen=True)
@@ -103,6 +105,12 @@ class _Excess(Recursion):
     @property
     def first_exceedance(self) -> Automaton:
         return Automaton.immediate(self.region)
+
+    @property
+    def implied(self) -> Automaton:
+        """An alarm needs `count` exceedances in a row, and so any shorter run."""
+        longer = np.append(np.arange(1, min(self.count, _LONGEST_IMPLIED)), ALARM)
+        return Automaton(self.region, np.column_stack([0 * longer, longer]))
 
     def episode(self) -> tuple["_Excess", int, float]:
         """Return the logic that gives up once idle, and an episode's usual and greatest length."""
