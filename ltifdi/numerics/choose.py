@@ -16,9 +16,9 @@ from .problem import FirstPassage
 
 METHODS = ("auto", "markov", "sampling", "splitting")
 # Plain simulation is taken without further thought if it needs no more work than this.
-_QUICK = 5e8
-# The work of one effective sample of splitting on a few rungs, which plain simulation may beat.
-_SPLITTING_SAMPLE = 1e6
+_QUICK = 2e8
+# The work of one effective sample where the event is hardly rare, which plain simulation may beat.
+_TWISTED_SAMPLE, _SPLITTING_SAMPLE = 2e4, 1e6
 # The log probability of some 450 deviations.
 _BEYOND_REACH = -1e5
 
@@ -82,26 +82,27 @@ def _sampled(problem: FirstPassage, budget: Budget, split: bool) -> Hazard:
 
 def _estimates(problem: FirstPassage, budget: Budget, split: bool) -> Iterator[Hazard | None]:
     """Try the estimators in order. One that finds itself unfit gives None."""
-    logic, log_bound = problem.logic, problem.log_bound
-    if log_bound < _BEYOND_REACH:
+    logic = problem.logic
+    if problem.log_bound < _BEYOND_REACH:
         yield Hazard.unknown(len(problem.steps))
+    log_bound = problem.log_bound if problem.tail == "alarm" else 0.0
     plain_limits = logic.is_immediate and logic.box is not None and not split
     if problem.tail == "alarm" and not problem.stationary and not plain_limits:
         yield composition.past_transient(problem, partial(_sampled, split=split), budget)
-    pilot = (
-        plain.Pilot.of(problem, budget) if problem.tail == "survival" or log_bound > -5 else None
-    )
-    if pilot and (pilot.share > 0.5 or (pilot.work_needed(budget.rtol) < _QUICK and not split)):
+    pilot = plain.Pilot.of(problem, budget) if log_bound > -5 else None
+    effective = (3.5 / budget.rtol) ** 2
+    quick = 0.0 if split else max(_QUICK, _TWISTED_SAMPLE * effective)
+    if pilot and (pilot.share > 0.5 or pilot.work_needed(budget.rtol) < quick):
         yield plain.solve(pilot, budget)
     if not split:
         if importance.applies(problem):
             yield importance.solve(problem, budget)
         if not smc.obstacle(problem) and has_one_mode(problem, budget):
             yield smc.solve(problem, budget)
-        if pilot and pilot.horizon < problem.last and not logic.has_episodes and log_bound > -1:
-            pilot = plain.Pilot.of(problem, budget, horizon=2**19 if logic.overhead == 0 else 2**15)
-        if pilot and pilot.work_needed(budget.rtol) < _SPLITTING_SAMPLE * (3.5 / budget.rtol) ** 2:
-            yield plain.solve(pilot, budget)
+        if log_bound > -12:  # Splitting is dear, so look harder for a plain answer first.
+            pilot = plain.Pilot.of(problem, budget, thorough=True)
+            if pilot.work_needed(budget.rtol) < _SPLITTING_SAMPLE * logic.cost * effective:
+                yield plain.solve(pilot, budget)
     yield splitting.solve(problem, budget)
     if pilot:
         yield plain.solve(pilot, budget.part(0.2, budget.rtol))

@@ -96,10 +96,9 @@ def whole_curve(problem: FirstPassage, solve: Solver, budget: Budget) -> Hazard:
     resolved = [x.upper - x.lower < 7 / np.sqrt(_RESOLVING) * x.value for x in (alarm, survival)]
     checkpoints: list[int] = []
     if not survival.upper[-1] - survival.lower[-1] <= 2 * rtol * survival.value[-1]:
-        known = np.flatnonzero(resolved[1]).max(initial=-1)
-        checkpoints = sorted(
-            set(np.linspace(known, len(steps) - 1, _CHECKPOINTS + 2).astype(int)) - {known}
-        )
+        known = np.flatnonzero(resolved[1][:-1]).max(initial=-1)
+        spread = np.linspace(known, len(steps) - 1, _CHECKPOINTS + 2).astype(int)
+        checkpoints = np.unique(spread[spread > known]).tolist()
     for index in checkpoints:
         share, accuracy = (0.8, rtol) if index == len(steps) - 1 else (0.05, max(rtol, _ROUGH_RTOL))
         parts.append(solve(problem.at([steps[index]]), budget.part(share, accuracy)))

@@ -54,7 +54,7 @@ class _Logic:
 
     @property
     def has_episodes(self) -> bool:
-        """Whether it is monotone, and quiet samples bring it back to its start."""
+        """Whether quiet samples bring it back to its start, and keep it there."""
         return False
 
     @property
@@ -168,7 +168,7 @@ class Automaton(_Counting):
 
     @property
     def has_episodes(self) -> bool:
-        return self.recovery < math.inf and self.monotone
+        return self.recovery < math.inf
 
     @property
     def total(self) -> int | None:
@@ -194,11 +194,14 @@ class Automaton(_Counting):
 
     def episode(self) -> tuple["Automaton", int, float]:
         """Return the logic that gives up once idle, and an episode's usual and greatest length."""
-        table = np.vstack(
-            [np.where(self.table, self.table, len(self.table)), [len(self.table)] * 2]
-        )
+        idle = np.full(self.table.shape[1], len(self.table))
+        table = np.vstack([np.where(self.table, self.table, idle), idle])
         run = int(self.earliest)
-        return Automaton(self.region, table), 2 * run, run if self.recovery <= 1 else math.inf
+        return (
+            Automaton(self.region, table),
+            2 * self.shortest_run,
+            run if self.recovery <= 1 and self.monotone else math.inf,
+        )
 
     @property
     def signed_table(self) -> Ints:
@@ -305,7 +308,12 @@ class Recursion(_Logic):
     start: Callable[[int], NDArray[Any]]
     step: Callable[[NDArray[Any], Floats], tuple[NDArray[Any], Bools]]
 
-    cost, overhead = 10.0, 2e4
+    cost, overhead = 15.0, 2e4
+
+    @property
+    def implied(self) -> Automaton | None:
+        """A counter that has always alarmed by the time that this logic does, if one is known."""
+        return None
 
 
 Counting = Automaton | SlidingCount

@@ -8,7 +8,19 @@ from numpy.typing import NDArray
 
 from .arrays import Floats, Ints
 from .compiled import compiled
-from .logic import ALARM, Automaton, Ball, Recursion, ReflectedSum, Region, SlidingCount, Words
+from .logic import (
+    ABOVE,
+    ALARM,
+    BELOW,
+    INSIDE,
+    Automaton,
+    Ball,
+    Recursion,
+    ReflectedSum,
+    Region,
+    SlidingCount,
+    Words,
+)
 
 Symbols = NDArray[np.uint8]
 
@@ -42,10 +54,7 @@ def scan(logic: Recursion, memory: NDArray[Any], samples: Samples) -> tuple[NDAr
 
 @scan.register
 def _(logic: Automaton, memory: Ints, samples: Samples) -> tuple[Ints, Ints]:
-    states, quiet = 4 * memory.astype(np.uint32), np.zeros(len(memory), np.uint32)
-    _walk(logic.absorbing_table, symbols(logic.region, samples), states, quiet)
-    alarmed = states == 4 * len(logic.table)
-    return np.where(alarmed, ALARM, states.astype(int) // 4), (quiet + 1).astype(int) * alarmed
+    return _walk(logic.absorbing_table, symbols(logic.region, samples), memory)
 
 
 @scan.register
@@ -69,67 +78,70 @@ def _(logic: ReflectedSum, memory: Floats, samples: Samples) -> tuple[Floats, In
 
 def symbols(region: Region, samples: Samples) -> Symbols:
     """Return the column of a signed table that each sample selects, as ``(samples, paths)``."""
-    centre, units, gain, deviations = samples
     if isinstance(region, Ball):
-        centre, scales = (np.float32(x / region.radius) for x in (centre, units))
-        return _beyond_sphere(deviations, gain, centre, scales)
-    with np.errstate(over="ignore"):
-        lower, upper = (
-            np.float32((limit - centre) / units) for limit in (region.lower, region.upper)
-        )
-    return _beyond_limits(deviations, gain, lower, upper, region.votes)
+        return _beyond_sphere(*samples, region.radius)
+    return _beyond_limits(*samples, region.lower, region.upper, region.votes)
 
 
 @compiled
-def _beyond_limits(deviations: Any, gain: Any, lower: Any, upper: Any, votes: int) -> Symbols:
+def _beyond_limits(
+    centre: Any, units: Any, gain: Any, deviations: Any, lower: Any, upper: Any, votes: int
+) -> Symbols:
     steps, outputs, paths = deviations.shape
-    found = np.zeros((steps, paths), np.uint8)
-    weight_below = np.uint8(2 if outputs == 1 else 1)
-    counts = np.zeros(paths, np.uint16)
+    found, counts = np.empty((steps, paths), np.uint8), np.zeros(paths, np.uint16)
     for step in range(steps):
         row = found[step]
         for output in range(outputs):
-            low, high, values = lower[step, output], upper[step, output], deviations[step, output]
+            low = np.float32((lower[output] - centre[step, output]) / units[output])
+            high = np.float32((upper[output] - centre[step, output]) / units[output])
+            values = deviations[step, output]
             if outputs == 1:
                 for path in range(paths):
                     value = gain[path] * values[path]
-                    row[path] = np.uint8(value > high) + weight_below * np.uint8(value < low)
+                    row[path] = ABOVE if value > high else BELOW if value < low else INSIDE
             else:
                 for path in range(paths):
                     value = gain[path] * values[path]
                     counts[path] += np.uint16((value > high) | (value < low))
         if outputs > 1:
             for path in range(paths):
-                row[path] = counts[path] >= votes
-                counts[path] = 0
+                row[path], counts[path] = counts[path] >= votes, 0
     return found
 
 
 @compiled
-def _beyond_sphere(deviations: Any, gain: Any, centre: Any, scales: Any) -> Symbols:
+def _beyond_sphere(centre: Any, units: Any, gain: Any, deviations: Any, radius: float) -> Symbols:
     steps, outputs, paths = deviations.shape
     found, squares = np.empty((steps, paths), np.uint8), np.zeros(paths, np.float32)
     for step in range(steps):
         for output in range(outputs):
-            middle, scale, values = centre[step, output], scales[output], deviations[step, output]
+            middle, values = np.float32(centre[step, output] / radius), deviations[step, output]
+            scale = np.float32(units[output] / radius)
             for path in range(paths):
                 value = middle + scale * gain[path] * values[path]
                 squares[path] += value * value
         for path in range(paths):
-            found[step, path] = squares[path] > 1
-            squares[path] = 0
+            found[step, path], squares[path] = squares[path] > 1, 0
     return found
 
 
 @compiled
-def _walk(table: Any, symbols: Any, states: Any, quiet: Any) -> None:
-    alarm = np.uint32(len(table) - 4)
-    for step in range(len(symbols)):
+def _walk(table: Any, symbols: Any, memory: Ints) -> tuple[Ints, Ints]:
+    steps, paths = symbols.shape
+    alarm, states = np.uint32(len(table) - 4), np.empty(paths, np.uint32)
+    quiet, later, alarms = np.zeros(paths, np.uint32), memory.copy(), np.zeros(paths, np.int64)
+    for path in range(paths):
+        states[path] = 4 * memory[path]
+    for step in range(steps):
         row = symbols[step]
-        for path in range(len(states)):
-            states[path] = table[states[path] + np.uint32(row[path])]
-        for path in range(len(states)):
+        for path in range(paths):
+            states[path] = table[np.uint32(states[path] + row[path])]
+        for path in range(paths):
             quiet[path] += np.uint32(states[path] != alarm)
+    for path in range(paths):
+        later[path] = ALARM if states[path] == alarm else states[path] // 4
+        alarms[path] = quiet[path] + 1 if states[path] == alarm else 0
+    return later, alarms
 
 
 @compiled

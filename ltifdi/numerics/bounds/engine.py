@@ -17,7 +17,7 @@ def log_guaranteed(process: GaussianProcess, logic: Logic, steps: int) -> float:
     if logic.earliest > steps:
         return -np.inf
     if isinstance(logic, Recursion):
-        return 0.0
+        return log_guaranteed(process, logic.implied, steps) if logic.implied else 0.0
     bound = 0.0
     if not isinstance(logic, ReflectedSum) and logic.box and logic.needs_exceedance:
         bound = limits.log_guaranteed(process, logic.box, steps)

@@ -1,9 +1,9 @@
 """Counting each burst of alarms once, from weighted paths that have just raised one.
 
 Let ``T_i`` be the first alarm of a fresh copy of the logic that is switched on at sample ``i``.
-If more exceedances never delay an alarm, ``P[T_1 <= m]`` is the sum over ``i`` of
-``P[T_i <= m < T_(i+1)]``. The two copies differ only if sample ``i`` exceeds and the earlier one
-alarms before it is idle again. That is an episode. The later copy is then simulated plainly.
+``P[T_1 <= m]`` is the sum over ``i`` of ``P[T_i <= m] - P[T_(i+1) <= m]``. The two copies differ
+only if sample ``i`` exceeds and one of them alarms before they agree again. That is an episode.
+The other copy is then simulated plainly. If the logic is monotone it is always the later one.
 """
 
 from dataclasses import dataclass
@@ -40,7 +40,7 @@ def window_for(
 
 @dataclass(frozen=True)
 class Episodes:
-    """Follows the later copy to the end of the window. `worth` is the work behind an episode."""
+    """Follows the other copy to the end of the window. `worth` is the work behind an episode."""
 
     problem: FirstPassage
     window: Window
@@ -59,8 +59,8 @@ class Episodes:
     ) -> Floats:
         """Return the alarm probabilities on the window's grid.
 
-        The copies alarmed at the samples `first` and `second`, or the later has yet to if that
-        is 0. If `steady`, every episode starts at sample 1, and stands for all starts.
+        The copies alarmed at the samples `first` and `second`, or the other has yet to if that
+        is 0. A weight is negative if the later copy came first. If `steady`, every episode starts at sample 1, and stands for all starts.
         """
         length, size = self.window.length, self.simulator.size
         changes = np.zeros(length + 2)
@@ -70,7 +70,7 @@ class Episodes:
 
         record(first, weights)
         record(second, -weights)
-        going = (second == 0) & (ends.times < length) & (weights > 0)
+        going = (second == 0) & (ends.times < length) & (weights != 0)
         weights, ends = weights[going], ends.take(going)
         paths, stage = len(weights), size * -(-max(length // 8, 64) // size)
         while len(weights) and (left := length - int(ends.times.min())) > 0:

@@ -11,7 +11,7 @@ from .driver import SAMPLING, UNSEEN
 from .replicates import RISK, half_width
 
 # An estimate whose half-width is a larger share of it rests on too few paths for a t interval.
-_RELIABLE = 0.3
+_RELIABLE = 0.7
 
 
 def sampling_error(batches: Floats) -> Floats:
@@ -32,13 +32,15 @@ def unseen_share(paths: float) -> float:
 def log_limits(batches: Floats, allowance: float) -> Floats:
     """Return the logs of the means and their limits, widened by a relative `allowance`.
 
-    Where the sampling error cannot be trusted there is no upper limit, and the lower one is
-    Markov's inequality.
+    The scatter of a rare-event estimate grows with its mean, so the limits are the means that would
+    have this one at the end of their own interval. Where the sampling error cannot be trusted there
+    is no upper limit, and the lower one is Markov's inequality.
     """
     mean, error = np.maximum(batches.mean(axis=0), 0.0), sampling_error(batches)
     reliable = (mean > 0) & (error <= _RELIABLE * mean)
-    lower = np.where(reliable, (mean - error) / (1 + allowance), RISK * mean / (1 + allowance))
-    upper = np.where(reliable, (mean + error) * (1 + allowance), np.inf)
+    ratio = np.where(reliable, error / np.where(reliable, mean, 1.0), 0.0)
+    lower = mean * np.where(reliable, 1 / (1 + ratio), RISK) / (1 + allowance)
+    upper = np.where(reliable, mean / (1 - ratio) * (1 + allowance), np.inf)
     with np.errstate(divide="ignore"):
         return np.log([mean, lower, upper])
 
@@ -60,11 +62,15 @@ def counted(alarms: Floats, paths: int) -> Hazard:
 
 
 def weighted_survival(batches: Floats, paths: int) -> Hazard:
-    """Return the hazard from the logarithms of unbiased estimates of one survival probability."""
-    log_scale = max(batches.max(), -1e300)
-    values, unseen = np.exp(batches - log_scale), unseen_share(paths * len(batches))
-    value, lower, upper = np.minimum(log_limits(values, unseen) + log_scale, 0.0)
-    terms = {SAMPLING: relative_error(values[:, 0]), UNSEEN: unseen}
+    """Return the hazard from unbiased estimates of one survival probability.
+
+    A batch holds the logarithm of one, and the share of it that a cut-off may have got wrong.
+    """
+    log_scale = max(batches[:, 0].max(), -1e300)
+    values = np.exp(batches[:, :1] - log_scale)
+    terms = {UNSEEN: unseen_share(paths * len(batches)), "truncation": batches[:, 1].mean()}
+    value, lower, upper = np.minimum(log_limits(values, sum(terms.values())) + log_scale, 0.0)
+    terms[SAMPLING] = relative_error(values[:, 0])
     return Hazard.from_log_survival(value, lower, upper, "sampling").with_terms(terms)
 
 
@@ -116,7 +122,7 @@ class WeightedAlarms:
         samples, mean = self.window.grid(self.steps[:0]), marks.mean(axis=0)
         scale = np.exp(self.log_scale)
         survival = 1 - scale * mean
-        if samples[0] == samples[1] or np.any(scale * half_width(marks) >= _RELIABLE * survival):
+        if samples[0] == samples[1] or np.any(4 * scale * half_width(marks) >= survival):
             return np.array([-np.inf, -np.inf, np.inf]), terms | {SAMPLING: np.inf}
         hazard = mean if scale * mean.max() < 1e-16 else -np.log1p(-scale * mean) / scale
         linearised = hazard + (marks - mean) / survival

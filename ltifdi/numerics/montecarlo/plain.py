@@ -27,14 +27,17 @@ class Pilot:
     alarms: Ints
 
     @staticmethod
-    def of(problem: FirstPassage, budget: Budget, horizon: int | None = None) -> "Pilot":
-        """Follow the paths for some time constants, unless a `horizon` is given."""
+    def of(problem: FirstPassage, budget: Budget, thorough: bool = False) -> "Pilot":
+        """Follow the paths for some time constants, or if `thorough`, more and longer."""
         process, logic = problem.process, problem.logic
         memory = 8 / max(1 - process.radius, 2.0**-15)
-        horizon = int(min(problem.last, horizon or max(memory, 4096)))
+        horizon = int(
+            min(problem.last, max(memory, 2**19 if thorough and not logic.overhead else 4096))
+        )
         if problem.tail == "survival":
             horizon = problem.last
         paths = int(np.clip(_PILOT_SAMPLES // (horizon * process.outputs), 16, 1024))
+        paths *= 8 if thorough and horizon < 2**17 else 1
         simulator = Simulator(process, horizon)
         alarms = simulator.first_alarms(logic, paths, horizon, budget.generator())
         pilot = Pilot(problem, simulator, horizon, alarms)

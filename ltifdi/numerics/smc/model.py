@@ -15,6 +15,9 @@ class Dynamics(NamedTuple):
     ``y = c w + sigma e`` and ``w+ = A w + drift + K e``. A sample takes ``len(A)`` steps, which use
     `A` and `c` in turn. `K` and `sigma` have a row for each step until they no longer change.
     `drift` and `limits` have one for each layer of the graph.
+
+    With a `radius`, the limits only guide the twist. The last state then adds up the squares of a
+    sample's outputs, and the true limits keep that sum within a ball about their middle.
     """
 
     A: Floats
@@ -23,6 +26,7 @@ class Dynamics(NamedTuple):
     sigma: Floats
     drift: Floats
     limits: Floats
+    radius: float = 0.0
 
     def leading(self, size: int) -> "Dynamics":
         """Keep the first states, which are those that matter most to the future."""
@@ -30,7 +34,7 @@ class Dynamics(NamedTuple):
             self.A[:, :size, :size],
             *(x[:, :size] for x in (self.c, self.K, self.drift)),
         )
-        return Dynamics(A.copy(), c.copy(), K.copy(), self.sigma, drift.copy(), self.limits)
+        return self._replace(A=A.copy(), c=c.copy(), K=K.copy(), drift=drift.copy())
 
 
 class Graph(NamedTuple):

@@ -21,8 +21,7 @@ from .model import DEAD, Dynamics, Graph, Model, Twist
 # exceedances above less those below until then, and one bit for each of its latest samples.
 NODE, STEP, FIRST, BALANCE, HISTORY = range(5)
 # The columns of an edge's entry, as `_weigh` describes them.
-_MASS, _EXPONENT, _INSIDE, _BEYOND, _LOW, _HIGH, _CENTRE, _WIDTH, _VALUE = range(9)
-_GOLDEN = (math.sqrt(5) - 1) / 2
+_MASS, _EXPONENT, _INSIDE, _BEYOND, _LOW, _HIGH, _CENTRE, _WIDTH, _VALUE, _OUTPUT = range(10)
 # The work between two looks at Ctrl-C, in moves of one particle.
 _MOVES_A_CALL = 500_000
 
@@ -99,7 +98,7 @@ def _advance(
     """Take steps for a while. Return the particles that still run, those ended, and the moves."""
     size, room = running.states.shape[1], 2 * population + 2
     ended = Particles(np.empty((room, size)), np.empty((room, 5), np.int64), np.empty(room))
-    moved, edges = np.empty((population + 1, size)), np.empty((population + 1, 3, 9))
+    moved, edges = np.empty((population + 1, size)), np.empty((population + 1, 3, 10))
     finished, moves = 0, 0
     while len(running.logs) and moves < _MOVES_A_CALL and finished <= population:
         moves += len(running.logs)
@@ -112,7 +111,7 @@ def _advance(
         parents = _resampled(
             masses, order, expected if log_running > -np.inf else 0.0, rng.random()
         )
-        running = _children(dynamics, graph, running, parents, moved, edges, rng.random())
+        running = _children(dynamics, graph, running, parents, moved, edges, rng)
         running, newly = _retired(graph, len(dynamics.limits), running, ended, finished, totals[0])
         if newly:
             totals[1] = np.logaddexp(totals[1], totals[0] + math.log(newly))
@@ -133,10 +132,11 @@ def _weigh(
     """Fill in each particle's next state without noise, and its edges.
 
     Under the next twist the noise is ``centre + width Z``, and an edge is ``low < Z < high``, with
-    the chances `inside` and `beyond` it. `value` is the log twist for no noise. The edge's weight
+    the chances `inside` and `beyond` it. `value` and `output` are the log twist and ``y``
+    for no noise. The edge's weight
     is `mass`. Return each particle's total weight, and the log of the unit that all are in.
     """
-    A, c, K, sigma, drift, limits = dynamics
+    A, c, K, sigma, drift, limits, radius = dynamics
     constant, slope, curvature = twist
     states, tags, logs = alive
     successors, kinds, size, top = graph.successors, len(A), slope.shape[2], -np.inf
@@ -152,7 +152,12 @@ def _weigh(
             for k in range(states.shape[1]):
                 total += A[kind, j, k] * states[i, k]
             moved[i, j] = total
-        lower, upper = (limits[layer, 0] - y) / sigma[row], (limits[layer, 1] - y) / sigma[row]
+        lower, upper = limits[layer, 0], limits[layer, 1]
+        if radius:
+            middle, room = (lower + upper) / 2, math.sqrt(max(radius**2 - moved[i, -1], 0.0))
+            lower, upper = middle - room, middle + room
+        lower, upper = (lower - y) / sigma[row], (upper - y) / sigma[row]
+        edges[i, 0, _OUTPUT] = y
         leaves = tags[i, HISTORY] >> (graph.lag - 1) & 1 if graph.lag else 0
         known, value, centre, width, root = DEAD, 0.0, 0.0, 1.0, 1.0
         for symbol in range(3):
@@ -242,14 +247,20 @@ def _children(
     parents: Ints,
     moved: Floats,
     edges: Floats,
-    shift: float,
+    rng: np.random.Generator,
 ) -> Particles:
     """Draw one child of each parent, at successive points of the lattice."""
     count, size, kinds, K = len(parents), moved.shape[1], len(dynamics.A), dynamics.K
     states, tags, logs = np.empty((count, size)), np.empty((count, 5), np.int64), np.empty(count)
     successors, mask, alarmed, before = graph.successors, graph.mask, graph.alarmed, alive.tags
+    limits, sigma = dynamics.limits, dynamics.sigma
+    # Small terms in its continued fraction make a lattice even. With one lattice for all steps,
+    # particles that keep their order would draw noises that are functions of each other.
+    shift, stride = rng.random(), 0.5
+    for _ in range(16):
+        stride = 1 / (1 + (rng.random() < 0.5) + stride)
     for child in range(count):
-        i, shift = parents[child], shift + _GOLDEN - (shift + _GOLDEN >= 1)
+        i, shift = parents[child], shift + stride - (shift + stride >= 1)
         point = shift * (edges[i, 0, _MASS] + edges[i, 1, _MASS] + edges[i, 2, _MASS])
         symbol, level = INSIDE, 0.0
         for place in range(3):
@@ -272,6 +283,9 @@ def _children(
         node = successors[before[i, NODE], leaves, symbol]
         for j in range(size):
             states[child, j] = (moved[i, j] + K[row, j] * noise) * mask[node, j]
+        if dynamics.radius:
+            middle = (limits[step, 0] + limits[step, 1]) / 2
+            states[child, -1] += (edges[i, 0, _OUTPUT] + sigma[row] * noise - middle) ** 2
         tags[child, NODE], tags[child, STEP] = node, step + 1
         tags[child, FIRST] = first if first else (step + 1) * alarmed[node]
         side = 0 if first else (symbol == ABOVE) - (symbol == BELOW)

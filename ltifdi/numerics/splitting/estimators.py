@@ -2,18 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..hazard import Hazard
-from ..logic import Logic
+from ..logic import INSIDE, Logic
 from ..montecarlo.driver import LEAST_BATCHES, Budget, Estimator, estimate
 from ..montecarlo.episodes import Episodes, window_for
 from ..montecarlo.intervals import WeightedAlarms, Window, weighted_survival
 from ..montecarlo.simulator import Ends, Simulator
-from ..scans import Samples, scan
 from ..problem import FirstPassage
+from ..scans import Samples, scan, symbols
 from .events import relaxations
 from .ladder import Ladder, pilot
 
@@ -56,9 +57,13 @@ def ladder_for(
     if length * problem.process.outputs > LONGEST:
         return None
     events = relaxations(problem, simulator or Simulator(problem.process, length), length, test)
-    found = next(filter(None, (pilot(event, budget, log_enough) for event in events)), None)
-    # Only a nested event is bounded by a likelier one.
-    return found
+    ladders = list(filter(None, (pilot(event, budget, log_enough) for event in events)))
+    # A ladder that has lost a mode comes out low. One that is not nested costs more, so it has to
+    # be higher by more than a pilot's scatter.
+    ranks = [
+        (x.complete or x.nested, x.complete, x.log_probability + 1.5 * x.nested) for x in ladders
+    ]
+    return ladders[ranks.index(max(ranks))] if ladders else None
 
 
 def population(ladder: Ladder, budget: Budget) -> int:
@@ -66,7 +71,7 @@ def population(ladder: Ladder, budget: Budget) -> int:
     fixed = ladder.work(0)
     affordable = (budget.work / LEAST_BATCHES - fixed) / (ladder.work(1) - fixed)
     wanted = max(len(ladder.levels) * (24 if budget.rtol < 0.2 else 12), 256)
-    wanted = max(wanted, min(2 * fixed / (ladder.work(1) - fixed), 8192 * 0.1 / budget.rtol))
+    wanted = max(wanted, min(2 * fixed / (ladder.work(1) - fixed), 4096))
     return int(max(min(wanted, affordable, 2**23 / len(ladder.event.mean)), 64)) // 16 * 16
 
 
@@ -81,7 +86,7 @@ def _driven(
     estimator = Estimator(NAME, batch, ladder.work(count), summary)
     if ladder.complete:
         return estimate(estimator, problem.tail, budget)
-    if not ladder.event.nested:
+    if not ladder.nested:
         return Hazard.unknown(len(problem.steps))
     # The ladder gives out above the event, so its last rung is only an upper limit.
     hazard = estimate(estimator, problem.tail, budget.part(0.2, 0.3))
@@ -98,22 +103,38 @@ def _survival(problem: FirstPassage, budget: Budget) -> Hazard | None:
     count = population(ladder, budget)
 
     def batch(rng: np.random.Generator) -> Floats:
-        return np.array([ladder.climb(count, rng)[0]])
+        return np.array(ladder.climb(count, rng)[:2])
 
     return _driven(problem, ladder, count, batch, partial(weighted_survival, paths=count), budget)
 
 
 def _episodes(problem: FirstPassage, budget: Budget) -> Hazard | None:
     """Split on one episode. It is cut at a length that hardly any outlasts."""
-    logic, (episode, length, longest) = problem.logic, problem.logic.episode()
+    logic: Any = problem.logic  # One that has episodes also has a region.
+    episode, length, longest = logic.episode()
     longest = min(longest, problem.last)
 
     def test(samples: Samples) -> Bools:
-        first = samples._replace(centre=samples.centre[:1], deviations=samples.deviations[:1])
-        return alarmed(episode, samples) & alarmed(logic.first_exceedance, first)
+        begun = samples._replace(centre=samples.centre[:1], deviations=samples.deviations[:1])
+        if logic.monotone:
+            raised = alarmed(episode, samples)
+        else:
+            raised = alarmed(logic, samples) | alarmed(logic, samples.after(1))
+        return raised & (symbols(logic.region, begun)[0] != INSIDE)
 
-    def late(first: np.ndarray) -> Bools:
-        return (first > 0.75 * length) & (length < longest)
+    def copies(samples: Samples) -> tuple[Floats, Ints, Ints, np.ndarray]:
+        """Return each episode's sign, its two alarms, and the memory of the copy that goes on."""
+        start = logic.start(len(samples.gain))
+        (own, early), (other, late) = (scan(logic, start, samples.after(k)) for k in (0, 1))
+        early, late = (np.where(x > 0, x + k, length + 1) for k, x in enumerate((early, late)))
+        other[late < early] = own[late < early]
+        second = np.maximum(early, late) % (length + 1)
+        return np.sign(late - early), np.minimum(early, late), second, other
+
+    def cut_short(signs: Floats, first: Ints) -> float:
+        """Return the share of the episodes that come near the cut."""
+        near = (first > 0.75 * length) & (length < longest)
+        return float(near[signs != 0].mean()) if signs.any() else 0.0
 
     while True:
         simulator = Simulator(problem.process, length := min(length, longest))
@@ -121,7 +142,7 @@ def _episodes(problem: FirstPassage, budget: Budget) -> Hazard | None:
         if not (ladder := ladder_for(problem, length, test, budget, simulator=simulator)):
             return None
         samples = ladder.event.samples(ladder.paths, ladder.levels[-1])
-        if late(alarms(episode, samples)).mean() <= 0.01:
+        if cut_short(*copies(samples)[:2]) <= 0.01:
             break
         length += length // 2
     count, event = population(ladder, budget), ladder.event
@@ -129,16 +150,14 @@ def _episodes(problem: FirstPassage, budget: Budget) -> Hazard | None:
     episodes = Episodes(problem, window, simulator, ladder.work(count) / count, True)
 
     def batch(rng: np.random.Generator) -> Floats:
-        log_estimate, paths = ladder.climb(count, rng)
-        samples = event.samples(paths, ladder.levels[-1])
-        first = alarms(episode, samples)
-        weights = np.full(count, np.exp(log_estimate - ladder.log_probability) / count)
+        log_estimate, error, paths = ladder.climb(count, rng)
+        weight = np.exp(log_estimate - ladder.log_probability)
         if not ladder.complete:  # Any episode on the last level might be an alarm.
-            return np.append(weights.sum() * window.grid(problem.steps), 0.0)
-        memory, second = scan(logic, logic.start(count), samples.after(1))
+            return np.append(weight * window.grid(problem.steps), 0.0)
+        signs, first, second, memory = copies(event.samples(paths))
         ends = Ends(paths[event.centre.size :].astype(float), memory, np.full(count, length))
-        curve = episodes.probabilities(weights, first, second + (second > 0), ends, rng)
-        return np.append(curve, curve[2] * late(first).mean())
+        curve = episodes.probabilities(signs * weight / count, first, second, ends, rng)
+        return np.append(curve, abs(curve[2]) * (cut_short(signs, first) + error))
 
     summary = WeightedAlarms(
         window, problem.steps, ladder.log_probability, count, budget.negligible
@@ -164,7 +183,7 @@ def _window(problem: FirstPassage, budget: Budget) -> Hazard | None:
     while True:
         run = period * -(-run // period)
         window = window_for(
-            problem, 3 * run // 2, log_rate, budget.negligible, steady=steady, spans=1.5
+            problem, 5 * run // 4, log_rate, budget.negligible, steady=steady, spans=1.0
         )
         if window.settled:
             window = Window(*(period * -(-n // period) for n in (window.length, window.settled)))
@@ -173,18 +192,20 @@ def _window(problem: FirstPassage, budget: Budget) -> Hazard | None:
         ladder = ladder_for(problem, window.length, partial(alarmed, logic), budget)
         if not window.settled:
             break
-        if ladder and forgetful(ladder.event.samples(ladder.paths, ladder.levels[-1])) <= 0.01:
+        if ladder and forgetful(ladder.event.samples(ladder.paths, ladder.levels[-1])) <= 0.04:
             break
-        run *= 2
+        run += run // 2 if ladder else run
     if ladder is None:
         return None
     count, grid = population(ladder, budget), window.grid(problem.steps)
 
     def batch(rng: np.random.Generator) -> Floats:
-        log_estimate, paths = ladder.climb(count, rng)
+        log_estimate, error, paths = ladder.climb(count, rng)
         samples = ladder.event.samples(paths, ladder.levels[-1])
         shares = np.searchsorted(np.sort(alarms(logic, samples)), grid, side="right") / count
-        return np.exp(log_estimate - ladder.log_probability) * np.append(shares, forgetful(samples))
+        return np.exp(log_estimate - ladder.log_probability) * np.append(
+            shares, forgetful(samples) + error
+        )
 
     allowance = budget.negligible + (period - 1) / problem.last
     summary = WeightedAlarms(window, problem.steps, ladder.log_probability, count, allowance)

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..montecarlo.simulator import Simulator
-from ..scans import Samples
 from ..problem import FirstPassage
+from ..scans import Samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class Event:
     """`test` tells on which paths the event holds. It is likelier on the side of `direction`.
 
     A path is a column: the deviations of its samples from `centre`, then the state after them.
-    If `nested`, the event at any level implies it at every likelier one.
+    If `nested`, the event at any level is known to imply it at every likelier one.
     """
 
     simulator: Simulator
@@ -46,8 +46,7 @@ class Event:
 
     def samples(self, paths: Floats, levels: Floats | float = 0.0) -> Samples:
         deviations = paths[: self.centre.size].reshape(*self.centre.shape, -1)
-        gain = np.empty(paths.shape[1], np.float32)
-        gain[:] = np.exp(self.direction * levels)
+        gain = np.full(paths.shape[1], np.exp(self.direction * levels), np.float32)
         return Samples(self.centre, self.simulator.units, gain, deviations)
 
     def holds(self, paths: Floats, levels: Floats | float) -> Bools:
@@ -57,15 +56,21 @@ class Event:
 def relaxations(
     problem: FirstPassage, simulator: Simulator, length: int, test: Callable[[Samples], Bools]
 ) -> Iterator[Event]:
-    """Yield the ways to make an event on `length` samples likelier, the most natural first."""
+    """Yield the ways to make an event on `length` samples likelier.
+
+    They are to move the limits, and to magnify the noise, which ranks the modes as they are.
+    """
     logic, mean = problem.logic, problem.process.mean(length)
     quiet = np.tile(logic.quiet_point(problem.process.offset, simulator.units), (length, 1))
     if problem.tail == "survival":
-        ways = [(quiet, -1, True), (quiet, 1, False), (mean, 1, False)]
+        ways = [(quiet, -1, True)]
+        ways += [] if logic.convex else [(mean, 1, False)]
+        ways += [] if logic.monotone else [(quiet, 1, False)]
+    elif (loud := logic.loud_point(simulator.units)) is not None and logic.monotone:
+        ways = [(np.tile(loud, (length, 1)), -1, True)]
     else:
-        ways = [(mean, 1, logic.surrounds(mean)), (quiet, -1, False)]
-        if (loud := logic.loud_point(simulator.units)) is not None:
-            ways.insert(0, (np.tile(loud, (length, 1)), -1, True))
-    work, overhead = mean.size * 0.5 + length * logic.cost, length * logic.overhead + 4e4
+        ways = [(mean, 1, logic.surrounds(mean))]
+        ways += [] if logic.monotone else [(quiet, -1, False)]
+    work, overhead = mean.size * 0.2 + length * logic.cost, length * logic.overhead + 3e4
     for centre, direction, nested in ways:
         yield Event(simulator, test, centre, direction, nested and logic.monotone, work, overhead)

@@ -5,7 +5,7 @@ Where the events are not nested, a path carries the rung on which its event hold
 "on this rung or a later one" are nested again.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from .events import Event
 from .moves import accept, propose
 
 MOVES = 8
+_PASSING = 0.5
 _ACCEPTANCE = 0.35
 _PILOT_PATHS = 256
+_RUNG_STEPS = np.array([-4, -2, -1, -1, 1, 1, 2, 4])
 # Each rung halves the probability, so this many reach about 1e-60.
 _MOST_RUNGS = 200
 
@@ -26,7 +28,7 @@ _MOST_RUNGS = 200
 class Ladder:
     """Falling `levels` with the size of the moves on each, and what the pilot found on the last.
 
-    It is `complete` if that level is 0.
+    It is `complete` if that level is 0. It is `nested` if no path of the pilot showed otherwise.
     """
 
     event: Event
@@ -34,6 +36,7 @@ class Ladder:
     sizes: Floats
     log_probability: float
     paths: Floats
+    nested: bool
 
     @property
     def complete(self) -> bool:
@@ -41,38 +44,42 @@ class Ladder:
 
     def work(self, count: int) -> float:
         event = self.event
-        tests = (MOVES + 1) * (1 if event.nested else 1.6)
-        fresh = len(event.centre) * event.simulator.cost + len(event.mean) * (2 + 0.4 * MOVES)
+        tests = MOVES + 1 + (not event.nested) if self.nested else 4 * MOVES
+        fresh = len(event.centre) * event.simulator.cost + len(event.mean) * (1 + 0.3 * MOVES)
         rung = count * (fresh + tests * event.test_work) + tests * event.test_overhead
         return len(self.levels) * rung
 
-    def climb(self, count: int, rng: np.random.Generator) -> tuple[float, Floats]:
-        """Return the log of an unbiased estimate for the last level, and paths that reach it."""
-        event, levels = self.event, self.levels
+    def climb(self, count: int, rng: np.random.Generator) -> tuple[float, float, Floats]:
+        """Return the log of an unbiased estimate for the last level, and paths that reach it.
+
+        Between them is the relative error from taking the events for nested where they were not.
+        """
+        event, levels, moves = self.event, self.levels, MOVES if self.nested else 2 * MOVES
         paths = event.noise(count, rng) + event.mean[:, None]
         weights, rungs = self._first_rungs(paths, rng)
-        log_estimate = 0.0
+        log_estimate = error = 0.0
         for rung, size in enumerate(self.sizes):
             stop_if_abandoned()
-            if rung and event.nested:
-                weights, rungs = event.holds(paths, levels[rung]), np.full(count, rung)
-            elif rung:
-                weights = rungs >= rung
+            if rung:
+                weights = event.holds(paths, levels[rung]) if self.nested else rungs >= rung
             if not weights.any():
-                return -np.inf, paths
+                return -np.inf, error, paths
             log_estimate += np.log(weights.mean())
             parents = _resampled(weights, rng)
             paths, rungs = paths.take(parents, axis=1), rungs[parents]
-            fresh = event.noise(count + MOVES, rng)
-            for turn in range(MOVES):
-                _move(event, paths, levels[rungs], fresh, turn, size)
-                if not event.nested and turn % 2:
+            fresh = event.noise(count + moves, rng)
+            for turn in range(moves):
+                _move(event, paths, levels[rung if self.nested else rungs], fresh, turn, size)
+                if not self.nested:
                     self._change_rungs(paths, rungs, rung, rng)
-        return log_estimate, paths
+            if rung and self.nested and not event.nested:
+                # The paths start inside the last event, and may not have spread fully beyond it.
+                error += 3 * np.mean(~event.holds(paths, levels[rung - 1]))
+        return log_estimate, error, paths
 
     def _first_rungs(self, paths: Floats, rng: np.random.Generator) -> tuple[Ints | Bools, Ints]:
         """Return the number of rungs on which each path's event holds, and one of them."""
-        levels = self.levels[: 1 if self.event.nested else None]
+        levels = self.levels[: 1 if self.nested else None]
         holds = np.array([self.event.holds(paths, level) for level in levels])
         return holds.sum(axis=0), np.argmax(holds * (1 + rng.random(holds.shape)), axis=0)
 
@@ -80,7 +87,7 @@ class Ladder:
         self, paths: Floats, rungs: Ints, least: int, rng: np.random.Generator
     ) -> None:
         """Take one Metropolis step along the ladder, no lower than the rung `least`."""
-        proposed = rungs + rng.choice([-2, -1, -1, 1, 1, 2], len(rungs))
+        proposed = rungs + _RUNG_STEPS[rng.integers(len(_RUNG_STEPS), size=len(rungs))]
         proposed = np.where((proposed >= least) & (proposed < len(self.levels)), proposed, rungs)
         np.copyto(rungs, proposed, where=self.event.holds(paths, self.levels[proposed]))
 
@@ -95,7 +102,7 @@ def pilot(event: Event, budget: Budget, log_enough: float = -np.inf) -> Ladder |
     if (level := _likely_level(event, paths)) is None:
         return None
     levels, sizes, log_probability, size, stride = [], [], 0.0, 0.8, level / 8
-    passing = event.holds(paths, level)
+    passing, nested = event.holds(paths, level), True
     while passing.any():
         log_probability += np.log(passing.mean())
         paths = paths.take(_resampled(passing, rng), axis=1)
@@ -103,10 +110,13 @@ def pilot(event: Event, budget: Budget, log_enough: float = -np.inf) -> Ladder |
         for turn in range(MOVES):
             accepted = _move(event, paths, level, fresh, turn, size)
             size = float(np.clip(size * np.exp(accepted - _ACCEPTANCE), 1e-4, 1.0))
+        if levels and not event.nested:
+            inside = max(event.holds(paths, levels[-1]).mean(), 0.1)
+            log_probability, nested = log_probability - np.log(inside), nested and inside == 1
         levels.append(level)
         sizes.append(size)
-        ladder = Ladder(event, np.array(levels), np.array(sizes), log_probability, paths)
-        spent = 2 * ladder.work(_PILOT_PATHS)
+        ladder = Ladder(event, np.array(levels), np.array(sizes), log_probability, paths, nested)
+        spent = 1.3 * replace(ladder, nested=True).work(_PILOT_PATHS)
         if not level or len(levels) == _MOST_RUNGS or log_probability < log_enough:
             break
         if spent > budget.work / 4:
@@ -133,8 +143,8 @@ def _next_level(
     for _ in range(8):
         lower = max(level - stride, 0.0)
         share = (passing := event.holds(paths, lower)).mean()
-        stride *= np.clip(np.log(0.5) / np.log(np.clip(share, 1e-3, 0.99)), 0.2, 4.0)
-        if share > 0.35 and (share < 0.65 or not lower):
+        stride *= np.clip(np.log(_PASSING) / np.log(np.clip(share, 1e-3, 0.99)), 0.2, 4.0)
+        if share > 0.7 * _PASSING and (share < 1.3 * _PASSING or not lower):
             break
     return lower, stride, passing
 
