@@ -108,7 +108,7 @@ def _parser() -> argparse.ArgumentParser:
             "replay",
             _replay,
             "run a rule over logs",
-            "flight.bin --column BARO.Alt --minus GPS.Alt --threshold 5 --consecutive 0.5s",
+            "flight.bin --column BARO.Alt --minus BAR2.Alt --threshold 5 --consecutive 0.5s",
         ),
         ("signals", _signals, "list the signals of a log", "flight.ulg"),
     ):

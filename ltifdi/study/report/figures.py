@@ -86,8 +86,7 @@ def _drawings(
         yield ("trees", name), partial(_tree_drawing, design, name)
     for name, sweep in swept.items():
         if result.sweeps[name].worst is not None:
-            label = "probability (upper end of its interval)"
-            yield ("sweeps", name), partial(sweep.plot, label=label, title=name)
+            yield ("sweeps", name), partial(_sweep_figure, sweep, name)
 
 
 def _small(draw: Callable[..., Any], **options: Any) -> Any:
@@ -182,6 +181,15 @@ def _threshold_curves(design: Design, name: str) -> Any:
     axes.plot(levels, [system.probability] * len(levels), "ko", label="threshold in use")
     legend_below(axes)
     plot.figure.set_size_inches(_INCHES)
+    return plot
+
+
+def _sweep_figure(sweep: SweepResult, name: str) -> Any:
+    plot = sweep.plot(label="Upper limit of the probability", title=name)
+    axes = plot.axes[0, 0]
+    is_curve = not (axes.images or axes.collections)
+    if is_curve and axes.get_yscale() == "linear" and sweep.worst["upper"]:
+        axes.set_ylim(0, 1.1 * sweep.worst["upper"])  # Or a flat curve would look steep.
     return plot
 
 
