@@ -13,5 +13,6 @@ autodoc_default_options = {"members": True}
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+# As :ivar: fields, "lower, upper : float" would show "lower," as the type of "upper".
+napoleon_custom_sections = [("Attributes", "params_style")]
 html_theme_options = {"page_width": "1150px", "sidebar_width": "240px", "body_max_width": "none"}
