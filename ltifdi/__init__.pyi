@@ -71,7 +71,8 @@ from .reliability import (
     structure_function,
     threshold_sweep,
 )
-from .reliability.bank import ConfusionMatrix, ResidualBank, design_bank
+from .reliability.bank import ResidualBank, design_bank
+from .reliability.bank.confusion import ConfusionMatrix
 from .reliability.triplex import TriplexReliability, triplex_reliability
 from .residuals import Residual, ar1, ar2, arma
 from .residuals.fitting import FitCheck, FitResult, Log, fit_residual

@@ -84,8 +84,13 @@ class _Logic:
 
     @property
     def compact(self) -> "Logic":
-        """The same logic in the form that suits the samplers."""
+        """The same logic without a table, if it has such a form."""
         return self  # type: ignore[return-value]
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it has too many states for a twist on each of them at every sample."""
+        return False
 
     def surrounds(self, samples: Floats) -> bool:
         """Tell whether scaling a path away from these samples only moves it further out."""
@@ -154,7 +159,11 @@ class Automaton(_Counting):
 
     @cached_property
     def monotone(self) -> bool:
-        return tables.is_monotone(self.table)
+        return self.window is not None or tables.is_monotone(self.table)
+
+    @property
+    def is_large(self) -> bool:
+        return len(self.table) > 300
 
     @property
     def convex(self) -> bool:

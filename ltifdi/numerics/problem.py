@@ -48,12 +48,11 @@ class FirstPassage:
     def folded(self) -> "FirstPassage":
         """Return the problem with its shift inside the process, as the samplers take it."""
         assert self.onset == 1
-        if self.shift is None and self.logic.compact is self.logic:
-            return self
-        process = (
-            self.process if self.shift is None else driven(self.process, self.shift[: self.last])
-        )
-        return replace(self, process=process, logic=self.logic.compact, shift=None)
+        logic = self.logic.compact if self.tail == "alarm" or self.logic.is_large else self.logic
+        if self.shift is None:
+            return self if logic is self.logic else replace(self, logic=logic)
+        process = driven(self.process, self.shift[: self.last])
+        return replace(self, process=process, logic=logic, shift=None)
 
     def at(self, steps: Ints | list[int], tail: Tail | None = None) -> "FirstPassage":
         """Ask about other samples, or about the other tail."""

@@ -1,14 +1,10 @@
-"""Missed detection beside SciPy's Gaussian box probability, and the coverage of its intervals."""
-
-from functools import partial
+"""Missed detection beside SciPy's Gaussian box probability."""
 
 import numpy as np
 from scipy import stats
 
 import ltifdi as fdi
-from ltifdi.numerics import survival
 from tests.benchmarks.harness import Row, measure
-from tests.numerics.survival.problems import covers, random_problem, reversed_pair
 from tests.oracles import hidden, simulate_outputs, unit_ar1
 
 
@@ -16,7 +12,7 @@ def sampled(case, sys, rule, size, steps, peer="", peer_seconds=None, note=""):
     residual, fault = fdi.Residual(sys), fdi.Fault(None, size)
     ours = measure(
         lambda: fdi.missed_detection(residual, rule, fault, steps=steps, method="sampling"),
-        repeats=1,
+        repeats=3 if peer else 1,
     )
     miss = ours.value
     reached = f"{miss.probability:.3e} ± {(miss.upper - miss.lower) / 2 / miss.probability:.2%}"
@@ -32,22 +28,7 @@ def scipy_box(sys, threshold, size, steps):
         np.full(steps, size), fdi.Residual(sys).covariance(steps), seed=0
     )
     limit = np.full(steps, threshold)
-    return measure(lambda: law.cdf(limit, lower_limit=-limit), repeats=1, memory=False)
-
-
-def coverage(problems):
-    last = every = 0
-    for seed in range(1000, 1000 + problems):
-        process, logic, shift, onset, truth = random_problem(seed)
-        covered = covers(survival.hazard(process, logic, shift, onset, 0.01, seed), truth)
-        last, every = last + covered[-1], every + covered.all()
-    return f"the interval holds at the deadline in {last}, and at every sample in {every}"
-
-
-def reversals(problems):
-    pairs = [reversed_pair(seed, 0.05) for seed in range(problems)]
-    agreed = sum(max(a.lower, b.lower) <= min(a.upper, b.upper) for a, b in pairs)
-    return f"the intervals forward and backward in time overlap in {int(agreed[0])}"
+    return measure(lambda: law.cdf(limit, lower_limit=-limit), repeats=3, memory=False)
 
 
 def rows():
@@ -59,13 +40,8 @@ def rows():
     yield sampled("10 states, 200 samples", sys, 5.0, 5.5, 200)
     yield sampled("10 states, 2000 samples", sys, 5.0, 3.8, 2000)
     yield sampled("counter of 10, 50 samples", sys, fdi.UpDownCounter(3.0, 10), 9.0, 50)
-    wave = 22 * np.sin(0.55 * np.arange(1, 48))
     slow = hidden(unit_ar1(0.96), 10)
-    yield sampled("counter of 23, sinusoid", slow, fdi.UpDownCounter(5.0, 23, down=2), wave, 47)
     yield sampled("10 of 30, 100 samples", slow, fdi.MOutOfN(3.0, 10, 30), 6.5, 100)
     yield sampled("CUSUM, 40 samples", sys, fdi.Cusum(10.0, 1.0), 6.0, 40)
     smooth = fdi.ar2(poles=[0.99, 0.99], dt=0.01)
     yield sampled("double pole at 0.99, 200 samples", smooth.sys[0, 0] / smooth.std, 5.0, 14.0, 200)
-    for kind, check in (("first-order", coverage), ("third-order", reversals)):
-        checked = measure(partial(check, 20), repeats=1, memory=False)
-        yield Row(f"Missed detection, 20 random {kind} problems", checked, note=checked.value)

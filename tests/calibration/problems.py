@@ -3,7 +3,8 @@
 The route under test is sampling, on a residual hidden behind an all-pass filter in random, badly
 scaled coordinates. The answer comes from the deterministic chain on the plain process of order 1
 or 2 with the same law, from a chain on the magnitudes of several outputs, or from plain
-simulation for rules that have no chain.
+simulation for rules that have no chain. The engines remove an all-pass filter, so spectra of truly
+higher order are tried too, against plain simulation and against splitting.
 """
 
 from collections.abc import Callable
@@ -16,8 +17,9 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import ltifdi as fdi
-from tests.numerics.runs import magnitudes
-from tests.numerics.runs.problems import HOUR, resonance
+from ltifdi.detection.solver import bind
+from tests.numerics import magnitudes
+from tests.numerics.problems import HOUR, Chatter, QuietRun, half_width, resonance
 from tests.oracles import hidden, simulate_outputs, unit_ar1
 
 KINDS = (
@@ -35,11 +37,15 @@ KINDS = (
     "moving average",
     "tally",
     "second order",
-    "rival ways",
+    "multimodal",
     "long count",
+    "outputs of different speeds",
+    "not monotone",
+    "higher order",
+    "several bursts",
 )
 # Plain thresholds are the main job, and have the most ways to go wrong.
-SHARES = np.array([10, 6, 2, 4, 2, 2, 4, 4, 2, 2, 2, 2, 1, 4, 3, 2]) / 52
+SHARES = np.array([6, 3, 2, 2, 2, 2, 4, 4, 2, 2, 2, 1, 1, 5, 3, 1, 3, 3, 6, 4]) / 58
 
 
 @dataclass(frozen=True)
@@ -62,13 +68,18 @@ def draw(seed, slowest=0.9999):
         "outputs": _outputs,
         "moving average": _moving_average,
         "second order": _second_order,
-        "rival ways": _rival_ways,
+        "multimodal": _multimodal,
+        "outputs of different speeds": _different_speeds,
+        "not monotone": _not_monotone,
+        "several bursts": _several_bursts,
+        "higher order": _higher_order,
         "long count": _long_count,
     }
+    sampled = kind in ("moving average", "higher order")
     while True:
         try:
             problem = special.get(kind, _first_order)(rng, kind, miss, slowest)
-            if problem.truth > 1e-35 and (problem.slack < 1e-4 or kind == "moving average"):
+            if problem.truth > 1e-35 and problem.slack < (0.3 if sampled else 1e-4):
                 return problem
         except ValueError as error:  # Without a chain the answer is not known, so draw again.
             if "method='markov' does not apply" not in str(error):
@@ -197,10 +208,19 @@ def _second_order(rng, kind, miss, slowest):
     return _false_alarm(kind, text, tested, rule, steps, truth.probability, _slack(truth))
 
 
+def _several_bursts(rng, kind, miss, slowest):
+    """Counters that outlast the residual's memory, so that separate bursts can add up."""
+    sys = resonance(radius := rng.uniform(0.4, 0.8), degrees := rng.uniform(3, 30))
+    up, level = int(rng.integers(1, 7)), rng.uniform(2.8, 4.2)
+    test = level if rng.random() < 0.7 else fdi.Limits(upper=level)
+    rule = fdi.UpDownCounter(test, up * int(rng.integers(4, 9)), up)
+    truth = fdi.false_alarm(sys, rule, method="markov")
+    text = f"radius {radius:.3f} at {degrees:.1f} degrees, {rule}"
+    return _false_alarm(kind, text, sys, rule, HOUR, truth.probability, _slack(truth))
+
+
 def _long_count(rng, kind, miss, slowest):
     """False alarms of counts from 12 to 100 on a resonance, in any window and from any start."""
-    if rng.random() < 0.35:
-        return long_count_on_several(rng)
     radius = rng.uniform(0.55, 0.92)
     degrees = rng.choice([rng.uniform(15, 165), 180 / rng.integers(2, 5)], p=[0.7, 0.3])
     sys, count = resonance(radius, degrees), int(_log_uniform(rng, 12, 101))
@@ -219,23 +239,23 @@ def _long_count(rng, kind, miss, slowest):
     return _false_alarm(kind, text, tested, rule, steps, truth.probability, _slack(truth))
 
 
-def long_count_on_several(rng):
+def _different_speeds(rng, kind, miss, slowest):
     """Hourly false alarms of two outputs that share the alarms, or of the chi-square test."""
-    count, target = int(_log_uniform(rng, 12, 101)), rng.uniform(-12, -6)
+    count, target = int(_log_uniform(rng, 3, 31)), rng.uniform(-10, -4)
     down = int(rng.choice([1, 2, count]))
     counter = {"count": count, "down": down, "steps": HOUR}
 
     def level(probability, log10):
         # Search from above, since the chain is slow where alarms are frequent.
         excess = cache(lambda x: np.log10(probability(np.exp(x)) + 1e-300) - log10)
-        high = next(x for x in np.arange(2.4, -2.4, -0.3) if excess(x - 0.3) > 0)
+        high = next(x for x in np.arange(2.7, -2.4, -0.3) if excess(x - 0.3) > 0)
         return float(np.exp(brentq(excess, high - 0.3, high, xtol=0.003)))
 
     def alone(pole, outputs):
         return lambda limit: magnitudes.chi_square(pole, outputs, limit**2, **counter)
 
-    poles = [rng.uniform(0.8, 0.97), rng.uniform(-0.7, 0.9)]
-    if rng.random() < 0.3:
+    poles = [rng.uniform(0.9, 0.99), rng.uniform(-0.7, 0.7)]
+    if rng.random() < 0.2:
         outputs = int(rng.integers(2, 5))
         limit = level(alone(poles[1], outputs), target)
         mixing = ct.ss([], [], [], rng.standard_normal((outputs, outputs)), dt=0.01)
@@ -245,16 +265,16 @@ def long_count_on_several(rng):
         test, truth = fdi.ChiSquare(limit**2), alone(poles[1], outputs)(limit)
         text = f"{outputs} outputs of pole {poles[1]:.3f}"
     else:
-        test = [level(alone(pole, 1), target - rng.uniform(0, 2)) for pole in poles]
+        test = [level(alone(pole, 1), target - rng.uniform(0, 1)) for pole in poles]
         tested = ct.append(*(_disguise(rng, unit_ar1(pole), 4) for pole in poles))
         truth, text = magnitudes.either_of_two(poles, test, **counter), f"poles {poles}"
     rule = (
         fdi.Consecutive(test, count) if down == count else fdi.UpDownCounter(test, count, 1, down)
     )
-    return _false_alarm("long count, several outputs", f"{text}, {rule}", tested, rule, HOUR, truth)
+    return _false_alarm(kind, f"{text}, {rule}", tested, rule, HOUR, truth)
 
 
-def _rival_ways(rng, kind, miss, slowest):
+def _multimodal(rng, kind, miss, slowest):
     """Misses of a counter that noise can help in ways that exclude each other."""
     steps, pole = (
         int(rng.integers(20, 60)),
@@ -267,6 +287,82 @@ def _rival_ways(rng, kind, miss, slowest):
     wave = np.sin(np.arange(1, steps + 1) * rng.uniform(0.15, 1.2))
     shape = wave if pole > 0 or rng.random() < 0.4 else np.ones(steps)
     return _chained_miss(rng, kind, f"{text}, {rule}", sys, _disguise(rng, sys), rule, shape)
+
+
+def _not_monotone(rng, kind, miss, slowest):
+    """Rules that an exceedance can keep from alarming."""
+    pole = rng.uniform(-0.8, 0.9)
+    text, sys = _ar2(rng) if rng.random() < 0.5 else (f"pole {pole:.3f}", unit_ar1(pole))
+    steps, count = int(rng.integers(9, 30)), int(rng.integers(2, 5))
+    rules = [
+        Chatter(rng.uniform(2.5, 4), count),
+        fdi.OscillationCounter(rng.uniform(2.5, 4), count, 8),
+    ]
+    rule = rules[rng.integers(2)]
+    if not miss:
+        steps = int(rng.choice([steps, HOUR]))
+        truth = fdi.false_alarm(sys, rule, steps=steps, method="markov")
+        return _false_alarm(
+            kind, f"{text}, {rule}", sys, rule, steps, truth.probability, _slack(truth)
+        )
+    fault = fdi.Fault(
+        None, rng.uniform(5, 9) * np.sin(np.arange(1, steps + 1) * rng.uniform(0.5, 1.2))
+    )
+    rule = rules[1]
+    if rng.random() < 0.5:
+        rule, fault = (
+            QuietRun(rng.uniform(1.5, 3.2), count - 1),
+            fdi.Fault(None, rng.uniform(0, 0.5)),
+        )
+    truth = fdi.missed_detection(sys, rule, fault, steps=steps, method="markov")
+    return _miss(kind, f"{text}, {rule}", sys, rule, fault, steps, truth.probability, _slack(truth))
+
+
+def _higher_order(rng, kind, miss, slowest):
+    """A sum of lags, damped modes and white noise, against plain simulation or splitting."""
+    parts = [unit_ar1(_pole(rng, 0.97)), ct.ss([], [], [], 1.0, dt=0.01)]
+    parts += [resonance(rng.uniform(0.6, 0.93), _log_uniform(rng, 3, 60)) for _ in range(2)]
+    shares = rng.dirichlet(np.ones(4))
+    sys = ct.ss([], [], [], [np.sqrt(shares)], dt=0.01) * ct.append(*map(ct.ss, parts))
+    rule = _counter(rng, 1.0, 24) if rng.random() < 0.8 else fdi.Cusum(1.0, rng.uniform(0.8, 1.5))
+    steps, plain = int(rng.integers(40, 80)), rng.random() < 0.35
+    shape = _shape(rng, steps) if miss else np.zeros(steps)
+    size = rng.uniform(3, 6)
+    samples = (
+        np.array(list(simulate_outputs(sys, 40_000, steps, rng))) + size * shape[:, None, None]
+    )
+
+    def simulated(level):
+        logic = bind(fdi.Residual(sys), rule.at_level(level)).logic
+        memory, alarmed = logic.start(samples.shape[1]), False
+        for sample in samples:
+            memory, alarms = logic.step(memory, sample)
+            alarmed = alarmed | alarms
+        return np.mean(alarmed != miss)
+
+    share = rng.uniform(0.01, 0.03)
+    if not min(ends := (simulated(0.05), simulated(300.0))) < share < max(ends):
+        return _higher_order(rng, kind, miss, slowest)
+    level = np.exp(brentq(lambda x: simulated(np.exp(x)) - share, *np.log([0.05, 300]), xtol=0.05))
+    truth = simulated(level)
+    slack = 3.9 / np.sqrt(max(truth * samples.shape[1], 1))
+    rule = rule.at_level(level if plain else level * rng.uniform(1.3, 1.7) ** (-1 if miss else 1))
+    text, fault = f"shares {shares.round(2)}, {rule}", fdi.Fault(None, size * shape)
+    steps = steps if miss or plain else HOUR
+
+    def posed(truth, slack):
+        name = f"{kind} against {'plain simulation' if plain else 'splitting'}"
+        if miss:
+            return _miss(name, text, sys, rule, fault, steps, truth, slack)
+        return _false_alarm(name, text, sys, rule, steps, truth, slack)
+
+    if not plain:
+        check = posed(0.0, 0.0).solve(method="splitting", rtol=0.1, effort=0.08, rng=rng)
+        truth, slack = (
+            check.probability,
+            max(check.upper / check.probability - 1, half_width(check)),
+        )
+    return posed(truth, slack)
 
 
 def _shape(rng, steps):
@@ -354,13 +450,15 @@ def _moving_average(rng, kind, miss, slowest):
 
 def _false_alarm(kind, text, sys, rule, steps, truth, slack=1e-6):
     def solve(**options):
-        return fdi.false_alarm(sys, rule, steps=steps, method="sampling", **options)
+        return fdi.false_alarm(sys, rule, steps=steps, **{"method": "sampling", **options})
 
     return Problem(f"false alarm, {kind}", f"{text}, {steps} steps", solve, truth, slack)
 
 
 def _miss(kind, text, sys, rule, fault, steps, truth, slack=1e-6):
     def solve(**options):
-        return fdi.missed_detection(sys, rule, fault, steps=steps, method="sampling", **options)
+        return fdi.missed_detection(
+            sys, rule, fault, steps=steps, **{"method": "sampling", **options}
+        )
 
     return Problem(f"miss, {kind}", f"{text}, {steps} steps", solve, truth, slack)

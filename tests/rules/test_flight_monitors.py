@@ -1,20 +1,14 @@
-"""Monitors that fly, against values computed apart from the package.
-
-`residuals.json` holds a band of 1 to 3 Hz and three correlated axes, all of unit variance.
-"""
-
-import json
-from pathlib import Path
+"""Monitors that fly, against values computed apart from the package."""
 
 import control as ct
 import numpy as np
 import pytest
 
 import ltifdi as fdi
+from tests.numerics.problems import RESIDUALS
 from tests.rules.monitors import Health, NormSum
 
-MODELS = json.loads(Path(__file__).with_name("residuals.json").read_text(encoding="utf-8"))
-BAND, AXES = (ct.ss(*MODELS[name].values()) for name in ("band", "axes"))
+BAND, AXES = RESIDUALS["band"], RESIDUALS["axes"]
 WHITE = fdi.ar1(0.0, dt=0.01)
 THREE = ct.ss([], [], [], np.eye(3), dt=0.01)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..linear import compressed, triangular
 from .process import GaussianProcess
 
@@ -48,6 +48,16 @@ class Innovations:
         basis = reach @ right[:size].T / np.sqrt(hankel)
         A = into @ process.A @ basis
         return Innovations(A, C @ basis, into @ K, S, units, hankel, basis, hidden)
+
+    def process_states(self, z: Floats, samples: Ints, rng: np.random.Generator) -> Floats:
+        """Draw the process's own states, one a column, given rows of ``z`` after some `samples`."""
+        states, samples = self.basis @ z[:, : len(self.A)].T, samples.clip(max=len(self.hidden) - 1)
+        for sample in np.unique(samples):
+            chosen = np.flatnonzero(samples == sample)
+            states[:, chosen] += self.hidden[sample] @ rng.standard_normal(
+                (len(states), len(chosen))
+            )
+        return states
 
     def covariances(self, steps: int) -> Floats:
         """Return the covariance of ``z`` before each of the first samples."""

@@ -50,9 +50,9 @@ def solve(problem: FirstPassage, budget: Budget) -> Hazard | None:
     log_scale = float(np.logaddexp.reduce(logs))
     cumulative = np.cumsum(np.exp(logs - log_scale))
     window = window_for(problem, 1, logs.max(), budget.negligible, steady=problem.stationary)
-    worth = _CANDIDATES * (30 + 15 * process.outputs)
+    drawing = _CANDIDATES * (30 + 15 * process.outputs)
     simulator = Simulator(process, window.length)
-    episodes = Episodes(problem, window, simulator, worth, problem.stationary)
+    episodes = Episodes(problem, window, simulator, drawing, problem.stationary)
     count = int(np.clip(0.3 / budget.rtol**2, 256, 4096))
     count = int(np.clip(budget.work / 32 / episodes.work, 16, count))
 
@@ -71,7 +71,7 @@ def solve(problem: FirstPassage, budget: Budget) -> Hazard | None:
         return np.append(curve, 0.0)
 
     summary = WeightedAlarms(window, problem.steps, log_scale, count, budget.negligible)
-    work = count * (worth + episodes.work + 3 * process.states**2)
+    work = count * (drawing + episodes.work + 3 * process.states**2)
     return estimate(Estimator(NAME, batch, work, summary), "alarm", budget)
 
 

@@ -14,7 +14,7 @@ from .replicates import Batch, Seed, generator, replicate, seed_sequence
 
 # Work is counted, not timed, so that the digits repeat. A unit is about a nanosecond of one core.
 WORK_LIMIT = 55e9
-SAMPLING, UNSEEN = "sampling", "unseen paths"
+SAMPLING, UNSEEN, TRUNCATION = "sampling", "unseen paths", "truncation"
 LEAST_BATCHES = 16
 
 

@@ -28,7 +28,7 @@ def window_for(
 ) -> Window:
     """Return the samples to simulate, for episodes of `run` samples at about `log_rate`.
 
-    The rate of a `steady` problem is taken over `spans` times as many samples as it takes to settle.
+    A `steady` rate is taken over `spans` times as many samples as it takes to settle.
     """
     if steady:
         settled = run + memory.dependence(problem.process, run, log_rate, negligible)
@@ -40,19 +40,19 @@ def window_for(
 
 @dataclass(frozen=True)
 class Episodes:
-    """Follows the other copy to the end of the window. `worth` is the work behind an episode."""
+    """Follows the other copy to the end of the window. An episode took `spent` work to draw."""
 
     problem: FirstPassage
     window: Window
     simulator: Simulator
-    worth: float
+    spent: float
     steady: bool
 
     @property
     def work(self) -> float:
         """The usual work of following one episode."""
         whole = self.window.length * (self.simulator.cost + self.problem.logic.cost)
-        return min(whole, whole / 4 + self.worth / 4 + 500)
+        return min(whole, whole / 4 + self.spent / 4 + 500)
 
     def probabilities(
         self, weights: Floats, first: Ints, second: Ints, ends: Ends, rng: np.random.Generator
@@ -60,7 +60,8 @@ class Episodes:
         """Return the alarm probabilities on the window's grid.
 
         The copies alarmed at the samples `first` and `second`, or the other has yet to if that
-        is 0. A weight is negative if the later copy came first. If `steady`, every episode starts at sample 1, and stands for all starts.
+        is 0. A weight is negative if the later copy came first. If `steady`, every episode
+        starts at sample 1, and stands for all starts.
         """
         length, size = self.window.length, self.simulator.size
         changes = np.zeros(length + 2)
@@ -79,7 +80,7 @@ class Episodes:
             # Later alarms grow rare, so ever fewer paths stand for all (Russian roulette).
             lost = (np.count_nonzero(alarms) + 4) / len(alarms)
             weights, stage = weights[alarms == 0], 2 * stage
-            wanted = paths * np.sqrt(lost * self.worth / (4 * stage * self.simulator.cost))
+            wanted = paths * np.sqrt(lost * self.spent / (4 * stage * self.simulator.cost))
             if (kept := wanted / max(len(weights), 1)) < 1:
                 chosen = rng.random(len(weights)) < kept
                 weights, ends = weights[chosen] / kept, ends.take(chosen)

@@ -7,7 +7,7 @@ from scipy.special import betaincinv, ndtri
 
 from ..arrays import Floats, Ints
 from ..hazard import Hazard, log_hazard
-from .driver import SAMPLING, UNSEEN
+from .driver import SAMPLING, TRUNCATION, UNSEEN
 from .replicates import RISK, half_width
 
 # An estimate whose half-width is a larger share of it rests on too few paths for a t interval.
@@ -40,7 +40,7 @@ def log_limits(batches: Floats, allowance: float) -> Floats:
     reliable = (mean > 0) & (error <= _RELIABLE * mean)
     ratio = np.where(reliable, error / np.where(reliable, mean, 1.0), 0.0)
     lower = mean * np.where(reliable, 1 / (1 + ratio), RISK) / (1 + allowance)
-    upper = np.where(reliable, mean / (1 - ratio) * (1 + allowance), np.inf)
+    upper = np.where(reliable, (mean + ~reliable) / (1 - ratio) * (1 + allowance), np.inf)
     with np.errstate(divide="ignore"):
         return np.log([mean, lower, upper])
 
@@ -68,7 +68,7 @@ def weighted_survival(batches: Floats, paths: int) -> Hazard:
     """
     log_scale = max(batches[:, 0].max(), -1e300)
     values = np.exp(batches[:, :1] - log_scale)
-    terms = {UNSEEN: unseen_share(paths * len(batches)), "truncation": batches[:, 1].mean()}
+    terms = {UNSEEN: unseen_share(paths * len(batches)), TRUNCATION: batches[:, 1].mean()}
     value, lower, upper = np.minimum(log_limits(values, sum(terms.values())) + log_scale, 0.0)
     terms[SAMPLING] = relative_error(values[:, 0])
     return Hazard.from_log_survival(value, lower, upper, "sampling").with_terms(terms)
@@ -106,7 +106,9 @@ class WeightedAlarms:
     def __call__(self, batches: Floats) -> Hazard:
         whole = batches[:, 2].mean()
         terms = {UNSEEN: unseen_share(self.paths * len(batches))}
-        terms["truncation"] = batches[:, -1].mean() / whole if whole > 0 else 0.0
+        # If the last quarter before a cut holds a quarter of the whole, there is no sign of an end.
+        near = batches[:, -1].mean() / whole if whole > 0 else 0.0
+        terms[TRUNCATION] = near / (1 - 4 * near) if near < 0.24 else np.inf
         logs = log_hazard(log_limits(batches[:, 3:-1], sum(terms.values())) + self.log_scale)
         terms[SAMPLING] = relative_error(batches[:, -2])
         beyond = self.steps - self.window.length

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -53,7 +53,10 @@ def replicate(batch: Batch, seeds: Iterable[np.random.SeedSequence]) -> Iterator
     abandoned = Event()
     pool = ThreadPoolExecutor(_cores(), initializer=_ABANDONED.set, initargs=(abandoned,))
     try:
-        yield from pool.map(lambda seed: batch(generator(seed)), seeds)
+        for job in [pool.submit(batch, generator(seed)) for seed in seeds]:
+            while not wait([job], timeout=0.1).done:  # An endless wait can be deaf to Ctrl-C.
+                pass
+            yield job.result()
     finally:
         abandoned.set()
         pool.shutdown(cancel_futures=True)

@@ -5,6 +5,7 @@
 
 from collections.abc import Callable, Hashable
 from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from .model import DEAD, Graph
 
 # The terminal nodes. The later copy goes on in plain simulation, or has alarmed too.
 GOES_ON, BOTH = 1, 2
-MOST_NODES = 5000
+MOST_NODES = 8000
+# The symbols of an episode's successive stretches on one side, or None for any order of the sides.
+Sides = tuple[int, ...] | None
 
 
 @singledispatch
-def episode_graph(logic: Automaton, states: int) -> Graph | None:
+def episode_graph(logic: Automaton, states: int, sides: Sides, gaps: int) -> Graph | None:
     """A node is a pair of the copies' states. The path ends when the later is idle again."""
     table = logic.signed_table.tolist()
 
@@ -32,11 +35,11 @@ def episode_graph(logic: Automaton, states: int) -> Graph | None:
             DEAD if after == later else GOES_ON if (after, later) == (ALARM, 0) else (after, later)
         )
 
-    return _explored(successor, lambda pair: pair[0] == ALARM, states)
+    return _explored(successor, lambda pair: pair[0] == ALARM, states, sides, gaps)
 
 
 @episode_graph.register
-def _(logic: SlidingCount, states: int) -> Graph | None:
+def _(logic: SlidingCount, states: int, sides: Sides, gaps: int) -> Graph | None:
     """A node counts the exceeding and the quiet samples, none of which has left the window."""
 
     def successor(counts: tuple[int, int] | None, symbol: int) -> Hashable:
@@ -46,7 +49,7 @@ def _(logic: SlidingCount, states: int) -> Graph | None:
             return DEAD
         return GOES_ON if exceeding == logic.count else (exceeding, quiet)
 
-    return _explored(successor, lambda _: False, states)
+    return _explored(successor, lambda _: False, states, sides, gaps)
 
 
 def later_history(history: Ints) -> Ints:
@@ -57,20 +60,49 @@ def later_history(history: Ints) -> Ints:
     return history & below
 
 
-def _explored(successor: Callable, has_alarmed: Callable, states: int) -> Graph | None:
-    """Number the nodes from the start, which is None. Give up if there are too many."""
-    nodes: list[Hashable] = [None, GOES_ON, BOTH]
+def _explored(
+    successor: Callable, has_alarmed: Callable, states: int, sides: Sides, gaps: int
+) -> Graph | None:
+    """Number the nodes from the start, which is None. Give up if there are too many.
+
+    Until the first alarm, a node also tells how many of the `sides` have been visited. It
+    counts the latest quiet samples up to `gaps`, which sets the wait for another burst apart.
+    """
+
+    def following(node: Any, symbol: int) -> Hashable:
+        if node in (GOES_ON, BOTH):
+            return DEAD
+        inner, visited, quiet = node
+        child = successor(inner, symbol)
+        if child == DEAD:
+            return DEAD
+        if sides and visited is not None:
+            if symbol != INSIDE and (not visited or symbol != sides[visited - 1]):
+                if visited == len(sides) or symbol != sides[visited]:
+                    return DEAD
+                visited += 1
+            if child in (GOES_ON, BOTH) or has_alarmed(child):
+                if visited < len(sides):
+                    return DEAD
+                visited = None
+        return (
+            child
+            if child in (GOES_ON, BOTH)
+            else (child, visited, min(quiet + 1, gaps) * (symbol == INSIDE))
+        )
+
+    nodes: list[Any] = [(None, 0, 0), GOES_ON, BOTH]
     numbers: dict[Hashable, int] = {DEAD: DEAD} | {node: i for i, node in enumerate(nodes)}
     rows = []
     for node in nodes:
-        following = [DEAD if node in (GOES_ON, BOTH) else successor(node, x) for x in range(3)]
-        for child in following:
+        children = [following(node, symbol) for symbol in range(3)]
+        for child in children:
             if numbers.setdefault(child, len(nodes)) == len(nodes):
                 nodes.append(child)
         if len(nodes) > MOST_NODES:
             return None
-        rows.append([numbers[child] for child in following])
-    alarmed = np.array([False, True, True, *map(has_alarmed, nodes[3:])])
+        rows.append([numbers[child] for child in children])
+    alarmed = np.array([False, True, True, *(has_alarmed(inner) for inner, *_ in nodes[3:])])
     return Graph.of(np.array(rows), states)._replace(
         alarmed=alarmed,
         terminal=np.isin(np.arange(len(nodes)), (GOES_ON, BOTH)),

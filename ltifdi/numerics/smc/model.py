@@ -42,7 +42,7 @@ class Graph(NamedTuple):
 
     `leaves` tells whether the sample `lag` steps ago exceeded, which the twist only knows to have
     the chance `leaving`. On arrival the state is multiplied by the node's `mask`. A path ends at
-    a `terminal` node or after the last layer, and is then worth the node's reward. A `cyclic`
+    a `terminal` node or after the last layer, and then earns the node's reward. A `cyclic`
     graph has one layer, which serves every step.
     """
 
@@ -57,7 +57,7 @@ class Graph(NamedTuple):
 
     @staticmethod
     def of(successors: Ints, states: int) -> "Graph":
-        """Return the graph in which every path that lasts to the end is worth 1."""
+        """Return the graph in which every path that lasts to the end earns a reward of 1."""
         nodes = len(successors)
         both, never = np.stack([successors, successors], axis=1), np.zeros(nodes, bool)
         mask = np.ones((nodes, states))

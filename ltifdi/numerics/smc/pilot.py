@@ -43,8 +43,7 @@ def twisted(model: Model, form: Innovations, side: int, budget: Budget) -> "Samp
     budget.spend(work)
     if not (np.isfinite(twist.slope).all() and np.isfinite(twist.curvature).all()):
         return None
-    sampler = Sampler(model, twist)
-    return sampler if np.isfinite(sampler.log_expected) else None
+    return Sampler(model, twist)
 
 
 def population(

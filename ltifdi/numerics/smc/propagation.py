@@ -71,17 +71,22 @@ def fit(model: Model, size: int, side: int, work: float) -> tuple[Twist, float]:
     stride = max(_NODES_A_CALL // nodes, 1)
     spans = [(first, min(first + stride, layers)) for first in range(0, layers, stride)]
     sweep_work = layers * nodes * node_work(size)
-    most = int(np.clip(work / sweep_work / (1 + bool(side)), 3, 300 if graph.cyclic else 20))
-    sweeps = 0
+    most = int(np.clip(work / sweep_work / (1 + bool(side)), 3, 300 if graph.cyclic else 40))
+    # Where modes compete for a node, full steps can swing between them.
+    sweeps, step = 0, 1.0 if graph.cyclic or nodes == 1 else 0.5
     for barred in [BELOW if side > 0 else ABOVE, DEAD] if side else [DEAD]:
         history = [(np.nan, 0)]
         for _ in range(most):
+            before = Past(*map(np.copy, past)) if step < 1 else None
             for span in spans:
                 _forward(dynamics, graph, twist, past, *source, edges, firsts, barred, *span)
+            if before:
+                _damp(past, before, step)
             for span in reversed(spans):
                 _backward(dynamics, graph, twist, past, barred, *span)
             sweeps += 1
             evidence = np.logaddexp.reduce(_evidence(twist, *source))
+            step = max(step / 2, 0.1) if evidence < history[-1][0] - 1 else step
             history.append((evidence, np.count_nonzero(np.isfinite(twist.constant))))
             recent = np.array(history[-(4 if graph.cyclic else 2) :])
             steady = np.ptp(recent[:, 1]) == 0 and np.ptp(recent[:, 0].clip(-1e300)) < 0.01
@@ -89,6 +94,13 @@ def fit(model: Model, size: int, side: int, work: float) -> tuple[Twist, float]:
                 break
     _soften(twist, past, SOFTENING)
     return twist, sweeps * sweep_work
+
+
+def _damp(past: Past, before: Past, step: float) -> None:
+    """Take only a `step` of the way from the last sweep's messages to the new ones."""
+    known = np.isfinite(before.log_mass) & np.isfinite(past.log_mass)
+    for new, old in zip(past[1:], before[1:], strict=True):
+        new[known] += (1 - step) * (old[known] - new[known])
 
 
 @kernel

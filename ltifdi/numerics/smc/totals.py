@@ -45,6 +45,8 @@ def solve(problem: FirstPassage, budget: Budget) -> Hazard | None:
         model = from_rest(dynamics, _burst(count, side, dynamics.c.shape[1]))
         if not (sampler := twisted(model, form, side, budget.part(4 / len(cases), 1.0))):
             return None
+        if sampler.log_expected == -np.inf:
+            return None
         samplers.insert(0, sampler)
 
     def rates(logs: Floats) -> Floats:
@@ -96,7 +98,7 @@ def _burst(count: int, side: int, states: int) -> Graph:
 
 
 def _tail(rates: Floats, steps: Ints) -> Floats:
-    """Return the probability that bursts add up to the total. No term is negative, so none cancels."""
+    """Return the probability that bursts add up to the total. No term is negative."""
     rates = np.maximum.accumulate(np.minimum(rates, 1.0)[::-1])[::-1]
     power = np.pad(np.triu(toeplitz(np.r_[1 - rates[0], -np.diff(rates)])), (0, 1))
     power[:, -1] = np.r_[rates[::-1], 1.0]

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..hazard import Hazard
 from ..logic import INSIDE, Logic
-from ..montecarlo.driver import LEAST_BATCHES, Budget, Estimator, estimate
+from ..montecarlo.driver import LEAST_BATCHES, SAMPLING, TRUNCATION, Budget, Estimator, estimate
 from ..montecarlo.episodes import Episodes, window_for
 from ..montecarlo.intervals import WeightedAlarms, Window, weighted_survival
 from ..montecarlo.simulator import Ends, Simulator
@@ -33,7 +33,7 @@ def solve(problem: FirstPassage, budget: Budget) -> Hazard | None:
 
 
 def log_pilot_rate(problem: FirstPassage, length: int, log_enough: float, budget: Budget) -> float:
-    """Return a rough log probability that the logic alarms in `length` samples, or a bound on it."""
+    """Return the rough log probability of an alarm in `length` samples, or a bound on it."""
     found = ladder_for(problem, length, partial(alarmed, problem.logic), budget, log_enough)
     return found.log_probability if found else 0.0
 
@@ -108,11 +108,11 @@ def _survival(problem: FirstPassage, budget: Budget) -> Hazard | None:
     return _driven(problem, ladder, count, batch, partial(weighted_survival, paths=count), budget)
 
 
-def _episodes(problem: FirstPassage, budget: Budget) -> Hazard | None:
+def _episodes(problem: FirstPassage, budget: Budget, shortest: int = 24) -> Hazard | None:
     """Split on one episode. It is cut at a length that hardly any outlasts."""
     logic: Any = problem.logic  # One that has episodes also has a region.
     episode, length, longest = logic.episode()
-    longest = min(longest, problem.last)
+    length, longest, allowed = max(length, shortest), min(longest, problem.last), budget.work
 
     def test(samples: Samples) -> Bools:
         begun = samples._replace(centre=samples.centre[:1], deviations=samples.deviations[:1])
@@ -162,7 +162,11 @@ def _episodes(problem: FirstPassage, budget: Budget) -> Hazard | None:
     summary = WeightedAlarms(
         window, problem.steps, ladder.log_probability, count, budget.negligible
     )
-    return _driven(problem, ladder, count, batch, summary, budget)
+    hazard = _driven(problem, ladder, count, batch, summary, budget)
+    cut, sampling = (hazard.error_terms.get(name, 0.0) for name in (TRUNCATION, SAMPLING))
+    if length < longest and cut > max(sampling / 2, 0.02) and budget.work > allowed / 2:
+        return _episodes(problem, budget, 2 * length)  # The pilot overlooked the long episodes.
+    return hazard
 
 
 def _window(problem: FirstPassage, budget: Budget) -> Hazard | None:
