@@ -83,9 +83,9 @@ def _sampled(problem: FirstPassage, budget: Budget, split: bool) -> Hazard:
 def _estimates(problem: FirstPassage, budget: Budget, split: bool) -> Iterator[Hazard | None]:
     """Try the estimators in order. One that finds itself unfit gives None."""
     logic = problem.logic
-    if problem.log_bound < _BEYOND_REACH:
-        yield Hazard.unknown(len(problem.steps))
     log_bound = problem.log_bound if problem.tail == "alarm" else 0.0
+    if log_bound < _BEYOND_REACH:
+        yield Hazard.unknown(len(problem.steps))
     plain_limits = logic.is_immediate and logic.box is not None and not split
     if problem.tail == "alarm" and not problem.stationary and not plain_limits:
         yield composition.past_transient(problem, partial(_sampled, split=split), budget)
@@ -111,7 +111,9 @@ def _estimates(problem: FirstPassage, budget: Budget, split: bool) -> Iterator[H
 
 def _tightened(hazard: Hazard, problem: FirstPassage) -> Hazard:
     """Use what is certain: the hazard never falls, and never passes the guaranteed bound."""
-    upper = np.minimum(hazard.log_upper, log_hazard(problem.log_bound))
+    # The bound takes time, and says nothing where an alarm is known to be likely.
+    log_bound = problem.log_bound if hazard.log_lower[-1] < 0 else 0.0
+    upper = np.minimum(hazard.log_upper, log_hazard(log_bound))
     upper[problem.steps < problem.logic.earliest] = -np.inf
     upper = np.minimum.accumulate(upper[::-1])[::-1]
     lower = np.minimum(np.maximum.accumulate(hazard.log_lower), upper)

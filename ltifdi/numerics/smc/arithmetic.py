@@ -33,11 +33,8 @@ def interval_mass(low: float, high: float) -> tuple[float, float, float]:
     if near > FAR:
         return (1 - 1 / near**2) / (near * math.sqrt(2 * math.pi)), -near * near / 2, 0.0
     if far - near < 1e-6:  # The two tails would cancel.
-        return (
-            (far - near) * math.exp(-((near + far) ** 2) / 8) / math.sqrt(2 * math.pi),
-            0.0,
-            upper_tail(far),
-        )
+        density = math.exp(-((near + far) ** 2) / 8) / math.sqrt(2 * math.pi)
+        return (far - near) * density, 0.0, upper_tail(far)
     beyond = upper_tail(far) if far < max(near, 0.0) + 8.3 else 0.0
     return upper_tail(near) - beyond, 0.0, beyond
 

@@ -71,7 +71,9 @@ def population(ladder: Ladder, budget: Budget) -> int:
     fixed = ladder.work(0)
     affordable = (budget.work / LEAST_BATCHES - fixed) / (ladder.work(1) - fixed)
     wanted = max(len(ladder.levels) * (24 if budget.rtol < 0.2 else 12), 256)
-    wanted = max(wanted, min(2 * fixed / (ladder.work(1) - fixed), 4096))
+    wanted = max(
+        wanted, min((4 if budget.rtol < 0.2 else 2) * fixed / (ladder.work(1) - fixed), 4096)
+    )
     return int(max(min(wanted, affordable, 2**23 / len(ladder.event.mean)), 64)) // 16 * 16
 
 

@@ -118,9 +118,7 @@ def estimate(plan: Plan, budget: Budget) -> Hazard:
     pairs = _allocate(plan, budget)
     work = 2 * _POINT_WORK * pairs @ [level.cost for level, _, _ in plan.parts]
     batch, summary = partial(plan.batch, pairs=pairs), partial(plan.hazard, pairs=pairs)
-    return driver.estimate(
-        Estimator(NAME, batch, work, summary, 2 * LEAST_BATCHES), "alarm", budget
-    )
+    return driver.estimate(Estimator(NAME, batch, work, summary), "alarm", budget)
 
 
 def _allocate(plan: Plan, budget: Budget) -> Ints:
@@ -133,9 +131,9 @@ def _allocate(plan: Plan, budget: Budget) -> Ints:
     trial = np.maximum(least // 2, 2).astype(int)
     for _ in range(2):
         deviations = _deviations(plan, trial, rng)
-        # Aim at twice the least number of batches, since the pilot's deviations are rough.
+        # Large batches share their overhead, and let the threads run side by side.
         pairs = (4 / rtol) ** 2 * (deviations @ np.sqrt(costs)) * deviations / np.sqrt(costs)
-        pairs /= 4 * LEAST_BATCHES
+        pairs /= 1.5 * LEAST_BATCHES
         pairs *= min(1.0, points / max(pairs @ costs, 1.0))
         # A correction is often zero, so a costly estimate deserves a second, longer look at each.
         longer = _coarsely(np.maximum(pairs @ costs / (4 * len(costs)) / costs, trial))
