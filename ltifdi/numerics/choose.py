@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from . import composition, importance, markov, smc, splitting
+from . import bounds, composition, importance, markov, smc, splitting
 from .hazard import LOG_UNDERFLOW, Hazard, log_hazard
 from .modes import has_one_mode
 from .montecarlo import plain
@@ -21,6 +21,8 @@ _QUICK = 2e8
 _TWISTED_SAMPLE, _SPLITTING_SAMPLE = 2e4, 1e6
 # The log probability of some 450 deviations.
 _BEYOND_REACH = -1e5
+# A miss that is surely rarer than this, about 1e-40, is left to its bound rather than split.
+_UNSPLIT = -92.0
 
 
 def solve(problem: FirstPassage, method: str, rtol: float, rng: Seed, share: float = 1.0) -> Hazard:
@@ -103,10 +105,16 @@ def _estimates(problem: FirstPassage, budget: Budget, split: bool) -> Iterator[H
             pilot = plain.Pilot.of(problem, budget, thorough=True)
             if pilot.work_needed(budget.rtol) < _SPLITTING_SAMPLE * logic.cost * effective:
                 yield plain.solve(pilot, budget)
+    if problem.tail == "survival" and _log_ceiling(problem) < _UNSPLIT:
+        yield Hazard.unknown(1)
     yield splitting.solve(problem, budget)
     if pilot:
         yield plain.solve(pilot, budget.part(0.2, budget.rtol))
     yield Hazard.unknown(len(problem.steps))
+
+
+def _log_ceiling(problem: FirstPassage) -> float:
+    return bounds.log_ceiling(problem.process, problem.logic, problem.last)
 
 
 def _tightened(hazard: Hazard, problem: FirstPassage) -> Hazard:
@@ -116,8 +124,14 @@ def _tightened(hazard: Hazard, problem: FirstPassage) -> Hazard:
     upper = np.minimum(hazard.log_upper, log_hazard(log_bound))
     upper[problem.steps < problem.logic.earliest] = -np.inf
     upper = np.minimum.accumulate(upper[::-1])[::-1]
-    lower = np.minimum(np.maximum.accumulate(hazard.log_lower), upper)
-    value = hazard.log_value
+    value, lower = hazard.log_value.copy(), np.maximum.accumulate(hazard.log_lower)
+    if (
+        problem.tail == "survival"
+        and not hazard.log_survival().lower[-1] > hazard.log_survival().upper[-1] - 1
+    ):
+        with np.errstate(divide="ignore"):
+            lower[-1] = max(lower[-1], np.log(-_log_ceiling(problem)))
+    lower = np.minimum(lower, upper)
     # Where the event was never seen, zero is not a safe answer.
     if problem.tail == "alarm" and value[-1] == -np.inf:
         value = upper

@@ -1,5 +1,7 @@
 """Each sampled path through the table, against the exact chain on the same problem."""
 
+import warnings
+
 import control as ct
 import numpy as np
 import pytest
@@ -83,6 +85,21 @@ def test_twist_settles_on_a_smooth_residual_under_a_counter():
     check = fdi.missed_detection(*arguments, steps=50, rtol=0.25, method="splitting")
     assert result.estimator.startswith("sequential")
     assert holds(check, result.probability, 0.03)
+
+
+@pytest.mark.parametrize(("size", "most"), [(13.0, 1e-9), (30.0, 1e-100), (1e17, 0.0)])
+def test_miss_beyond_the_reach_of_splitting_has_a_small_upper_limit(size, most):
+    arguments = unit_ar1(-0.5), fdi.UpDownCounter(5.0, 3), fdi.Fault(None, size)
+    with warnings.catch_warnings(action="ignore", category=fdi.AccuracyWarning):
+        result = fdi.missed_detection(*arguments, steps=12, method="sampling", effort=0.02)
+    assert holds(result, fdi.missed_detection(*arguments, steps=12).probability)
+    assert result.upper <= most
+
+
+def test_run_length_of_a_rule_that_is_split_has_an_upper_limit():
+    sys, fault = unit_ar1(0.8), fdi.Fault(None, 4.0)
+    found = fdi.run_length(sys, fdi.ExcessIntegral(3.0, 0.0, 3), fault=fault, rtol=0.1)
+    assert holds(found, fdi.run_length(sys, fdi.Consecutive(3.0, 3), fault=fault).mean)
 
 
 def test_exit_from_a_ball_on_slow_outputs():

@@ -1,5 +1,7 @@
 """Events that happen in several ways, of which a twist would follow one."""
 
+from functools import cache
+
 import control as ct
 import numpy as np
 import pytest
@@ -10,14 +12,17 @@ from tests.numerics.problems import HOUR, Chatter, QuietRun, holds, resonance
 from tests.oracles import unit_ar1
 
 # An AR(1) at 0.99 beside white noise. The reference needs a pole that is not quite zero.
-POLES = [0.99, 1e-6]
+POLES = 0.99, 1e-6
 SLOW_AND_WHITE = ct.append(*map(unit_ar1, POLES))
 RINGING = resonance(0.87, 134)
 
 
+either_of_two = cache(magnitudes.either_of_two)
+
+
 def two_speeds(limits, count, down, **options):
     rule = fdi.Consecutive(limits, count) if down == count else fdi.UpDownCounter(limits, count)
-    truth = magnitudes.either_of_two(POLES, limits, count, down, HOUR)
+    truth = either_of_two(POLES, tuple(limits), count, down, HOUR)
     return fdi.false_alarm(SLOW_AND_WHITE, rule, **options), truth
 
 
@@ -46,7 +51,7 @@ def test_no_mode_is_lost(solve, arguments):
     ("sys", "rule"),
     [
         (RINGING, fdi.Consecutive(3.1, 9)),
-        (resonance(0.884, 79.5), fdi.UpDownCounter(5.36, 5)),
+        (resonance(0.884, 79.5), fdi.UpDownCounter(4.0, 5)),
         (unit_ar1(-0.9), fdi.Consecutive(5.0, 6)),
         (unit_ar1(0.3), Chatter(3.5, 3)),
     ],
@@ -82,8 +87,8 @@ def test_miss_by_a_late_zero_crossing_is_found():
 
 
 def test_twist_is_not_used_on_a_mean_that_visits_both_sides():
-    fault = fdi.Fault(None, 20 * np.sin(0.55 * np.arange(1, 31)))
-    arguments = unit_ar1(0.9), fdi.UpDownCounter(5.0, 14, down=2), fault
+    fault = fdi.Fault(None, 17.5 * np.sin(0.55 * np.arange(1, 31)))
+    arguments = unit_ar1(0.9), fdi.UpDownCounter(5.0, 8, down=2), fault
     result = fdi.missed_detection(*arguments, steps=30, method="sampling", rtol=0.3)
     assert result.estimator == "multilevel splitting"
     assert holds(result, fdi.missed_detection(*arguments, steps=30).probability)

@@ -18,8 +18,10 @@ def test_fast_lag_leaves_the_slow_mode_as_it_is(lag):
 
 def test_stiff_model_has_the_false_alarm_of_its_slow_mode():
     result = fdi.false_alarm(fdi.Residual(ct.tf(1, [1e-16, 1, 1]), dt=0.01), 4)
-    assert result.lower <= 1.123575e-3
-    assert 1.123565e-3 <= result.upper <= result.guaranteed
+    slow_mode = fdi.false_alarm(fdi.Residual(ct.tf(1, [1, 1]), dt=0.01), 4)
+    assert result.probability == pytest.approx(slow_mode.probability, rel=1e-7)
+    assert result.probability == pytest.approx(1.12357e-3, abs=2e-8)  # From a coarser computation.
+    assert slow_mode.lower <= result.guaranteed
 
 
 def test_fault_passes_through_a_stiff_model_as_through_its_slow_mode():

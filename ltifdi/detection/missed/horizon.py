@@ -73,6 +73,8 @@ def alarm_curve(
     if settled is None and process.stable and fades(shift):
         slowest = _rare_curve(detector, memory, method, _ROUGH_RTOL, seed)
     patience = 4.0 * max(len(shift), memory) + (float(slowest.mean().upper) if slowest else 0)
+    if settled is not None and late is None:  # Most paths alarm within each memory.
+        patience = min(patience, 4.0 * memory)
     with np.errstate(divide="ignore"):
         log_negligible = min(0.0 if endless else LOG_UNDERFLOW, np.log(rtol / 10 / patience))
 
@@ -97,7 +99,11 @@ def alarm_curve(
     if steps >= enough or (repeats and steps == LONGEST_HEAD):
         if late is not None:
             return replace(curve, rate=late.rate)
-        return replace(curve, ripple=0.0 if settled is not None else ripple)
+        return (
+            replace(curve, patience=patience)
+            if settled is not None
+            else replace(curve, ripple=ripple)
+        )
     # The later rate could be anything. Only a fault that has settled or has shown limits the wait.
     limited = settled is not None or hazard[1, -1] > 1
     any_rate = np.array([rate[0], 0.0, np.inf])

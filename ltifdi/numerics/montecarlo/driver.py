@@ -85,8 +85,9 @@ def estimate(estimator: Estimator, tail: Tail, budget: Budget) -> Hazard:
             for batch in drawn:
                 batches.append(batch)
                 status.done = len(batches) / expected
-        hazard = apportioned(estimator.summary(np.array(batches)), tail)
-        needed = len(batches) * _excess(hazard, tail, budget) ** 2
+        summary = estimator.summary(np.array(batches))
+        hazard = apportioned(summary, tail)
+        needed = len(batches) * _excess(summary, tail, budget) ** 2
         status.text = f"{estimator.name}, ±{sum(hazard.error_terms.values()):.1%} so far"
         if needed > len(batches):
             expected = int(min(1.03 * needed + 1, most))
@@ -113,11 +114,14 @@ def _excess(hazard: Hazard, tail: Tail, budget: Budget) -> float:
     logs = hazard.log_alarm() if tail == "alarm" else hazard.log_survival()
     if budget.rtol == np.inf or logs.upper[-1] <= budget.log_floor + np.log(budget.rtol):
         return 0.0
-    sampling = hazard.error_terms.get(SAMPLING, 0.0)
-    if not (np.isfinite(sampling) and np.isfinite(logs.value[-1])):
+    # An interval without an upper limit is no measure of the work that is still needed.
+    terms = apportioned(hazard, tail).error_terms
+    terms = {name: min(size, 2 * hazard.error_terms[name]) for name, size in terms.items()}
+    sampling = terms.get(SAMPLING, 0.0)
+    if not (hazard.error_terms.get(SAMPLING, 0.0) < np.inf and np.isfinite(logs.value[-1])):
         return np.inf
     rtol = budget.rtol * (1 + np.exp(min(budget.log_floor - logs.value[-1], 50.0)))
     # More batches cannot narrow what the method itself leaves open.
-    fixed = sum(size for name, size in hazard.error_terms.items() if name not in (SAMPLING, UNSEEN))
-    sampling += hazard.error_terms.get(UNSEEN, 0.0)
+    fixed = sum(size for name, size in terms.items() if name not in (SAMPLING, UNSEEN))
+    sampling += terms.get(UNSEEN, 0.0)
     return sampling / (0.995 * rtol - fixed if fixed < 0.8 * rtol else max(min(fixed, 0.2), rtol))

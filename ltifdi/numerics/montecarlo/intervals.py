@@ -46,9 +46,9 @@ def log_limits(batches: Floats, allowance: float) -> Floats:
 
 
 def relative_error(batches: Floats) -> float:
-    """Return the relative sampling error of one mean, which is infinite if it is not trusted."""
+    """Return the relative sampling error of one mean, which is infinite if that is zero."""
     mean, error = batches.mean(), float(sampling_error(batches))
-    return error / mean if mean > 0 and error <= _RELIABLE * mean else np.inf
+    return error / mean if mean > 0 else np.inf
 
 
 def counted(alarms: Floats, paths: int) -> Hazard:

@@ -1,6 +1,7 @@
 """The events that splitting is run on: survival, an episode, and an alarm within a window."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -91,7 +92,9 @@ def _driven(
     if not ladder.nested:
         return Hazard.unknown(len(problem.steps))
     # The ladder gives out above the event, so its last rung is only an upper limit.
-    hazard = estimate(estimator, problem.tail, budget.part(0.2, 0.3))
+    hazard = estimate(
+        estimator, problem.tail, budget.part(0.2 if problem.tail == "alarm" else 1.0, 0.3)
+    )
     return hazard.upper_limit_only(problem.tail, "below the last level")
 
 
@@ -102,12 +105,23 @@ def _survival(problem: FirstPassage, budget: Budget) -> Hazard | None:
     )
     if ladder is None:
         return None
-    count = population(ladder, budget)
 
-    def batch(rng: np.random.Generator) -> Floats:
-        return np.array(ladder.climb(count, rng)[:2])
+    def climbed(ladder: Ladder, budget: Budget) -> Hazard:
+        count = population(ladder, budget)
 
-    return _driven(problem, ladder, count, batch, partial(weighted_survival, paths=count), budget)
+        def batch(rng: np.random.Generator) -> Floats:
+            return np.array(ladder.climb(count, rng)[:2])
+
+        return _driven(
+            problem, ladder, count, batch, partial(weighted_survival, paths=count), budget
+        )
+
+    hazard = climbed(ladder, budget.part(0.9, budget.rtol)) if ladder.complete else None
+    if not ladder.nested or (hazard and hazard.log_lower[-1] > -np.inf):
+        return hazard
+    # The event is out of reach, but a likelier one still limits it.
+    limit = climbed(ladder.shortened(budget.work), budget)
+    return replace(hazard, log_lower=limit.log_lower) if hazard else limit
 
 
 def _episodes(problem: FirstPassage, budget: Budget, shortest: int = 24) -> Hazard | None:

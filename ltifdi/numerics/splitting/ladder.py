@@ -49,6 +49,12 @@ class Ladder:
         rung = count * (fresh + tests * event.test_work) + tests * event.test_overhead
         return len(self.levels) * rung
 
+    def shortened(self, work: float) -> "Ladder":
+        """Keep the rungs that `work` can estimate to about 30 %. The variance grows with each."""
+        each = (self.work(1024) / 1024) / len(self.levels)
+        rungs = int(np.clip(np.sqrt(work / (1000 * each)), 1, min(len(self.levels), 64)))
+        return replace(self, levels=self.levels[:rungs], sizes=self.sizes[:rungs])
+
     def climb(self, count: int, rng: np.random.Generator) -> tuple[float, float, Floats]:
         """Return the log of an unbiased estimate for the last level, and paths that reach it.
 

@@ -379,7 +379,10 @@ def test_rules_with_memory_are_refused_by_name(rule, name):
         ({"rtol": 1e-15}, "rtol must be at least"),
         ({"sys": fdi.ar1(0.5)}, "no sample time"),
         ({"sys": fdi.Residual(ct.ss(9, 1, 1, 0, dt=1e-3), initial_cov=1)}, "overflows"),
-        ({"sys": ct.ss([], [], [], np.tri(4), dt=DT), "rule": [3] * 4}, "Threshold.*correlated"),
+        (
+            {"sys": ct.ss([], [], [], np.tri(4), dt=DT), "rule": [3] * 4},
+            "limits on each output.*correlated",
+        ),
         (
             {"sys": two_outputs(np.diag([1, 0])), "rule": fdi.ChiSquare(9, covariance=np.eye(2))},
             "ChiSquare.*singular",
