@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .._checks import probability_value, warn_if_wide, whole_number
+from .._work import may_sample
 from ..numerics import markov
 from ..numerics.bounds.first_exit import log_first_exit
 from ..numerics.gaussian.process import GaussianProcess
@@ -23,6 +24,7 @@ from .window import window_steps
 MAX_ORDER = 10_000
 
 
+@may_sample
 def product_bound(
     sys: System,
     threshold: RuleLike,
@@ -32,6 +34,8 @@ def product_bound(
     steps: int | None = None,
     rtol: float = 1e-3,
     rng: Seed = 0,
+    effort: float = 1.0,
+    progress: bool = True,
 ) -> float:
     """Return ``1 - gamma``, with ``gamma = Q[k] (Q[k] / Q[k-1])**(N - k)`` and ``k = order``.
 
@@ -52,6 +56,8 @@ def product_bound(
         The window in seconds or in samples. The default is one hour.
     rtol, rng : optional
         The accuracy and the seed for orders above 3. Lower orders are good to 1e-8.
+    effort, progress : optional
+        As for `false_alarm`.
 
     Examples
     --------

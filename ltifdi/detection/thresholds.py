@@ -177,8 +177,8 @@ class _Case:
                 accuracy == self._rtol,
             )
             # On the way, a scan may pass levels at which it is not deterministic.
-            scouts = not final and self._method == "markov" and _is_scan(flight.bound[0].design)
-            method = "auto" if scouts else self._method
+            passing = not final and self._method == "markov" and _is_scan(flight.bound[0].design)
+            method = "auto" if passing else self._method
             self._found[level, accuracy] = flight.evaluate(method, accuracy, self._seed, clip=final)
         return self._found[level, accuracy].hazard
 

@@ -125,10 +125,8 @@ def _tightened(hazard: Hazard, problem: FirstPassage) -> Hazard:
     upper[problem.steps < problem.logic.earliest] = -np.inf
     upper = np.minimum.accumulate(upper[::-1])[::-1]
     value, lower = hazard.log_value.copy(), np.maximum.accumulate(hazard.log_lower)
-    if (
-        problem.tail == "survival"
-        and not hazard.log_survival().lower[-1] > hazard.log_survival().upper[-1] - 1
-    ):
+    _, least, most = (limit[-1] for limit in hazard.log_survival())
+    if problem.tail == "survival" and not least > most - 1:
         with np.errstate(divide="ignore"):
             lower[-1] = max(lower[-1], np.log(-_log_ceiling(problem)))
     lower = np.minimum(lower, upper)

@@ -55,13 +55,9 @@ def _lead(problem: FirstPassage, shift: Floats, negligible: float) -> tuple[int,
     """
     process, logic, most = problem.process, problem.logic, min(problem.onset - 1, LONGEST_LEAD)
     errors = np.full(most + 1, np.inf)
-    run = (
-        np.inf
-        if not process.stable
-        else 2 * logic.total
-        if logic.total
-        else memory.of_logic(process, logic)
-    )
+    run = np.inf
+    if process.stable:
+        run = 2 * logic.total if logic.total else memory.of_logic(process, logic)
     if run <= most:
         run = int(run)
         deviation = np.maximum(np.sqrt(process.steady.variances(1)[0]), 1e-150)
@@ -74,10 +70,8 @@ def _lead(problem: FirstPassage, shift: Floats, negligible: float) -> tuple[int,
         log_chance = bounds.log_guaranteed(
             process.steady, touched, problem.onset if lasting else span
         )
-        level, depth = (
-            1 + max(-ndtri_exp(log_chance - 1e-9), 0.0),
-            1 + np.abs(shift / deviation).max(),
-        )
+        level = 1 + max(-ndtri_exp(log_chance - 1e-9), 0.0)
+        depth = 1 + np.abs(shift / deviation).max()
         pull = np.minimum(min(level, 1e3) * depth * reach[: most + 1 - run], 700.0)
         errors[run:] = np.exp(log_chance) * (np.expm1(pull) + lasting)
     if most == problem.onset - 1:
@@ -91,7 +85,7 @@ def whole_curve(problem: FirstPassage, solve: Solver, budget: Budget) -> Hazard:
     steps, rtol = problem.steps, budget.rtol
     paths = (4 / rtol) ** 2
     parts = [bulk := plain.solve(plain.Pilot.of(problem, budget), budget.part(0.25, rtol), paths)]
-    places = [np.arange(len(steps))]
+    places: list[Ints] = [np.arange(len(steps))]
     alarm, survival = bulk.alarm(), bulk.survival()
     resolved = [x.upper - x.lower < 7 / np.sqrt(_RESOLVING) * x.value for x in (alarm, survival)]
     checkpoints: list[int] = []
@@ -143,7 +137,7 @@ def past_transient(problem: FirstPassage, solve: Solver, budget: Budget) -> Haza
     later = solve(steady, budget.part(0.6, 0.85 * budget.rtol))
     rows = _cumulative(later)
     settled = later.settled if later.log_upper[-1] > -np.inf else logic.shortest_run
-    join = min(np.searchsorted(steady.steps, transient + settled), len(steady.steps) - 1)
+    join = min(int(np.searchsorted(steady.steps, transient + settled)), len(steady.steps) - 1)
     if not settled or 3 * steady.steps[join] > problem.last:
         return None
     head = problem.at(np.minimum(steps, steady.steps[join]))

@@ -87,7 +87,7 @@ def _coupling_time(process: GaussianProcess, logic: Recursion, paths: int = 256)
         logic.start(paths),
         np.zeros(paths, bool),
     )
-    for steps in 2 ** np.arange(5, 12):
+    for steps in (2**power for power in range(5, 12)):
         deviations, states = simulator.advance(states, steps, rng)
         copies = np.concatenate([running, logic.start(paths)])
         with np.errstate(over="ignore", invalid="ignore"):
@@ -96,13 +96,13 @@ def _coupling_time(process: GaussianProcess, logic: Recursion, paths: int = 256)
                 alarmed |= alarms[:paths]
         running, fresh = np.split(copies, 2)
         if steps > 32 and np.allclose(running[~alarmed], fresh[~alarmed], rtol=1e-3, atol=0.0):
-            return 2 * int(steps)
+            return 2 * steps
     return np.inf
 
 
 def _horizons(process: GaussianProcess) -> list[int]:
     """Return ever longer spans to search. The first covers any delay and the slowest pole."""
-    first = 4 * process.states + 64 + 2 * process.driven_steps
+    first: float = 4 * process.states + 64 + 2 * process.driven_steps
     first += 8 / max(1 - process.radius, 1 / LONGEST)
     longest = 2 * LONGEST // process.outputs**2
     return sorted({int(min(first * 4**k, longest)) for k in range(12)})

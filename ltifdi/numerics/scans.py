@@ -15,7 +15,6 @@ from .logic import (
     INSIDE,
     Automaton,
     Ball,
-    Recursion,
     ReflectedSum,
     Region,
     SlidingCount,
@@ -41,7 +40,7 @@ class Samples(NamedTuple):
 
 
 @singledispatch
-def scan(logic: Recursion, memory: NDArray[Any], samples: Samples) -> tuple[NDArray[Any], Ints]:
+def scan(logic: Any, memory: NDArray[Any], samples: Samples) -> tuple[NDArray[Any], Ints]:
     """Return each path's memory after the samples, and its first alarming one from 1, or 0."""
     values = samples.deviations * (samples.units[:, None] * samples.gain)
     values += samples.centre[..., None]

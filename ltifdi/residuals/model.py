@@ -66,6 +66,8 @@ class Residual(Tabular):
     array([6.25, 3.75, 2.25])
     """
 
+    _deviation_error = 0.0  # Relative, where sampling a stiff model has cost accuracy.
+
     def __init__(
         self,
         sys: ct.StateSpace | ct.TransferFunction,
@@ -129,7 +131,9 @@ class Residual(Tabular):
         self._channels: dict[int, Linear] = {}
         self._process = GaussianProcess.build(noise, offset, start_mean, start_factor)
         if continuous is not None:
-            warn_if_sensitive(continuous, self.dt, self._process, start_factor)
+            self._deviation_error = warn_if_sensitive(
+                continuous, self.dt, self._process, start_factor
+            )
 
     # Read-only, because the analysis would not follow an assignment.
     sys = property(lambda self: self._values["sys"])

@@ -16,9 +16,10 @@ _SAMPLES = 64
 
 def warn_if_sensitive(
     noise: Linear, dt: float, process: GaussianProcess, start_factor: Floats | None
-) -> None:
+) -> float:
     """Warn if `process`, sampled from the continuous `noise`, changes with the last bits of `A`.
 
+    Return the relative error of the deviation that was warned of, or 0.
     Those bits also change every later rounding, so the spread gauges the error of the whole
     computation (Vignes, "A stochastic arithmetic for reliable scientific computation").
     """
@@ -38,12 +39,14 @@ def warn_if_sensitive(
             break
         changes = np.abs(_deviations(twin) - deviations)[deviations > 0]
         error = max(error, 4 * np.max(changes / deviations[deviations > 0]))
-    if not error <= _TOLERANCE:
-        warn_inaccurate(
-            f"This residual is so stiff or ill-conditioned that its sampled deviation is only "
-            f"good to about {error:.0e} (relative), which no interval or bound includes. Remove "
-            "its fastest or slowest modes, or build it as a series of low-order systems."
-        )
+    if error <= _TOLERANCE:
+        return 0.0
+    warn_inaccurate(
+        f"This residual is so stiff or ill-conditioned that its sampled deviation is only good to "
+        f"about {error:.0e} (relative). `guaranteed` allows for that, but no interval does. Remove "
+        "its fastest or slowest modes, or build it as a series of low-order systems."
+    )
+    return float(np.nan_to_num(error, nan=1.0))
 
 
 def _deviations(process: GaussianProcess) -> Floats:

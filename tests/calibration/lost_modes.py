@@ -21,6 +21,5 @@ if __name__ == "__main__":
         held = sum(holds(result, truth, 1e-4) for result, truth in runs)
         ratio = sum(result.probability / truth for result, truth in runs) / len(runs)
         widest = max(half_width(result) for result, _ in runs)
-        print(
-            f"{solve.__name__}{arguments}: {held} held, mean {ratio:.3f} of the truth, ±{widest:.0%} at most"
-        )
+        case = f"{solve.__name__}{arguments}"
+        print(f"{case}: {held} held, mean {ratio:.3f} of the truth, ±{widest:.0%} at most")

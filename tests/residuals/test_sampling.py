@@ -6,6 +6,7 @@ import mpmath
 import numpy as np
 import pytest
 from scipy.signal import butter
+from scipy.special import ndtr
 
 import ltifdi as fdi
 
@@ -64,6 +65,18 @@ def test_error_of_a_model_with_mixed_modes_is_negligible_or_reported(fastest, sk
         error = abs(fdi.Residual(sys, dt=0.01).std / exact_deviation(sys) - 1)
     stated = [float(str(w.message).split("about ")[1].split()[0]) for w in caught]
     assert error <= max(stated, default=1e-7) <= max(1e4 * error, 1e-7)
+
+
+def test_guaranteed_bound_allows_for_the_accuracy_that_was_lost():
+    rotation = np.linalg.qr(np.random.default_rng(1).normal(size=(3, 3)))[0]
+    A = rotation @ np.diag([-1, -3, -1e14]) @ rotation.T
+    sys = ct.ss(A, rotation.sum(axis=1), rotation.sum(axis=1), 0)
+    with pytest.warns(fdi.AccuracyWarning, match="only good to"):
+        residual = fdi.Residual(sys, dt=0.01)
+    level = 6 * exact_deviation(sys)
+    result = fdi.false_alarm(residual, level, steps=1, rtol=0.1)
+    assert 2 * ndtr(-6) <= result.guaranteed
+    assert result.guaranteed > 1.01 * result.upper
 
 
 @pytest.mark.parametrize(("dt", "variance"), [(0, 2.0), (0.01, 1 / (1 - 0.25**2))])

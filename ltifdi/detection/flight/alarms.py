@@ -90,11 +90,12 @@ class Flight:
 
     def _log_bound(self, bound: BoundWindow) -> float:
         if bound not in self._log_bounds:
-            steps = np.array([bound.window.steps])
+            steps, error = np.array([bound.window.steps]), bound.window.residual._deviation_error
+            worst = replace(bound, gain=bound.gain * (1 + error)) if error else bound
             if bound.window.varying:
-                limit = varying_hazard(bound, steps, _guaranteed, 0.9, 0).hazard
+                limit = varying_hazard(worst, steps, _guaranteed, 0.9, 0).hazard
             else:
-                limit = _guaranteed(bound.detector(), steps, shift=bound.shift)
+                limit = _guaranteed(worst.detector(), steps, shift=bound.shift)
             self._log_bounds[bound] = float(limit.log_upper[0])
         return self._log_bounds[bound]
 

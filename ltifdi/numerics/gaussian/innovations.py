@@ -36,7 +36,9 @@ class Innovations:
         C, S = process.C / units[:, None], S / units[:, None]
         # Unstable modes are weighed over a short span, or they would dwarf the others.
         span = min(max(steps, 4 / max(1 - process.radius, 1e-9)), 8 / max(process.radius - 1, 1e-9))
-        reach, sight, power = np.hstack(list(K)) / np.sqrt(len(K)), C.T, process.A
+        reach: Floats = np.hstack(list(K)) / np.sqrt(len(K))
+        sight: Floats = C.T
+        power = process.A
         for _ in range(int(max(span, process.states)).bit_length() if process.states else 0):
             reach = compressed(np.hstack([reach, power @ reach]))
             sight, power = compressed(np.hstack([sight, power.T @ sight])), power @ power

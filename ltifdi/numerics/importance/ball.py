@@ -13,6 +13,7 @@ from ..logic import Automaton, Ball
 from ..montecarlo.driver import Budget, Estimator, estimate
 from ..montecarlo.episodes import Episodes, window_for
 from ..montecarlo.intervals import WeightedAlarms
+from ..montecarlo.replicates import systematic
 from ..montecarlo.simulator import Ends, Simulator
 from ..problem import FirstPassage
 
@@ -58,11 +59,11 @@ def solve(problem: FirstPassage, budget: Budget) -> Hazard | None:
 
     def batch(rng: np.random.Generator) -> Floats:
         draws = _CANDIDATES * count
-        first = _systematic(cumulative, draws, rng) if samples > 1 else np.zeros(1, int)
+        first = systematic(cumulative, draws, rng) if samples > 1 else np.zeros(1, int)
         noise = centre[first] + spread[first] * quick_normals(rng, (draws, process.outputs))
         beyond = np.einsum("ij,ij->i", *2 * [mean[first] + deviation[first] * noise]) - 1
         weights = np.exp(-tilt[first] * np.abs(beyond) / 2) * (beyond > 0)
-        chosen = _systematic(np.cumsum(weights), count, rng)
+        chosen = systematic(np.cumsum(weights), count, rng)
         first = np.broadcast_to(first, draws)[chosen]
         states = np.einsum("sij,sj->is", gain[first], noise[chosen])
         states += np.einsum("sij,js->is", hidden[first], rng.standard_normal(states.shape))
@@ -97,8 +98,3 @@ def _tilt(mean: Floats, deviation: Floats) -> Floats:
         short = np.sum(deviation**2 / narrowing + (mean / narrowing) ** 2, axis=1) < 1
         low, high = np.where(short, middle, low), np.where(short, high, middle)
     return low
-
-
-def _systematic(cumulative: Floats, count: int, rng: np.random.Generator) -> np.ndarray:
-    points = (np.arange(count) + rng.random()) * (cumulative[-1] / count)
-    return np.searchsorted(cumulative[:-1], points, side="right")

@@ -12,7 +12,7 @@ from ..hazard import Hazard, relative_width
 from ..problem import Tail
 from .replicates import Batch, Seed, generator, replicate, seed_sequence
 
-# Work is counted, not timed, so that the digits repeat. A unit is one or two nanoseconds of one core.
+# Work is counted, not timed, so that the digits repeat. A unit is one or two nanoseconds.
 WORK_LIMIT = 36e9
 SAMPLING, UNSEEN, TRUNCATION = "sampling", "unseen paths", "truncation"
 LEAST_BATCHES = 16

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 from threadpoolctl import ThreadpoolController
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 Batch = Callable[[np.random.Generator], Floats]
@@ -40,6 +40,12 @@ def seed_sequence(rng: Seed) -> np.random.SeedSequence:
 
 def generator(seed: np.random.SeedSequence) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(seed))
+
+
+def systematic(cumulative: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Resample `count` indices systematically, given the running totals of their weights."""
+    points = (np.arange(count) + rng.random()) * (cumulative[-1] / count)
+    return np.searchsorted(cumulative[:-1], points, side="right")
 
 
 def half_width(batches: Floats) -> Floats:

@@ -47,6 +47,7 @@ def _survival(problem: FirstPassage, budget: Budget) -> Hazard | None:
     if not (form := innovations_of(problem, problem.last)):
         return None
     model = survival_model(problem.logic, form, problem.process.mean(problem.last))
+    model = model._replace(convex=problem.logic.convex)
     if not (sampler := twisted(model, form, 0, budget)) or sampler.log_expected == -np.inf:
         return None
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Ints
-from ..logic import ALARM, INSIDE, Automaton, SlidingCount
+from ..logic import ALARM, INSIDE, SlidingCount
 from .model import DEAD, Graph
 
 # The terminal nodes. The later copy goes on in plain simulation, or has alarmed too.
@@ -21,7 +21,7 @@ Sides = tuple[int, ...] | None
 
 
 @singledispatch
-def episode_graph(logic: Automaton, states: int, sides: Sides, gaps: int) -> Graph | None:
+def episode_graph(logic: Any, states: int, sides: Sides, gaps: int) -> Graph | None:
     """A node is a pair of the copies' states. The path ends when the later is idle again."""
     table = logic.signed_table.tolist()
 

@@ -82,3 +82,4 @@ class Model(NamedTuple):
     graph: Graph
     mean: Floats
     covariances: Floats
+    convex: bool = False  # Whether the paths that earn a reward form a convex set.

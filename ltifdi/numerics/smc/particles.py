@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..compiled import kernel
 from ..logic import ABOVE, BELOW, INSIDE
-from ..montecarlo.replicates import stop_if_abandoned
+from ..montecarlo.replicates import stop_if_abandoned, systematic
 from .arithmetic import interval_mass, interval_quantile
 from .model import DEAD, Dynamics, Graph, Model, Twist
 
@@ -73,8 +73,7 @@ class Sampler:
         return Particles(*map(np.concatenate, zip(*ended, strict=True))), moves
 
     def _start(self, count: int, rng: np.random.Generator) -> Particles:
-        points = (np.arange(count) + rng.random()) * (self.cumulative[-1] / count)
-        layers = np.searchsorted(self.cumulative[:-1], points, side="right")
+        layers = systematic(self.cumulative, count, rng)
         noise = rng.standard_normal((count, len(self.model.mean)))
         states = self.means[layers] + np.einsum("sij,sj->si", self.factors[layers], noise)
         tags = np.zeros((count, 5), int)

@@ -36,7 +36,7 @@ def twisted(model: Model, form: Innovations, side: int, budget: Budget) -> "Samp
     nodes = len(model.dynamics.limits) * len(model.graph.successors)
     visible = np.count_nonzero(form.hankel > 0.03 * np.diagonal(form.S[-1]).min())
     own = len(model.mean) - len(form.A) - bool(model.dynamics.radius)
-    size = max(own + min(visible, MOST_FEATURES), 1)
+    size = max(own + min(int(visible), MOST_FEATURES), 1)
     if nodes * 2 * (size + 1) ** 2 > MOST_ENTRIES or 6 * nodes * node_work(size) > budget.work / 3:
         return None
     twist, work = fit(model, size, side, budget.work / 4)

@@ -8,7 +8,7 @@ Bayesian networks". No covariance is inverted, since those of smooth processes a
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -73,9 +73,9 @@ def fit(model: Model, size: int, side: int, work: float) -> tuple[Twist, float]:
     sweep_work = layers * nodes * node_work(size)
     most = int(np.clip(work / sweep_work / (1 + bool(side)), 3, 300 if graph.cyclic else 40))
     # Where modes compete for a node, full steps can swing between them.
-    sweeps, step = 0, 1.0 if graph.cyclic or nodes == 1 else 0.5
+    sweeps, step = 0, 1.0 if graph.cyclic or model.convex else 0.5
     for barred in [BELOW if side > 0 else ABOVE, DEAD] if side else [DEAD]:
-        history = [(np.nan, 0)]
+        history: list[tuple[Any, Any]] = [(np.nan, 0)]
         for _ in range(most):
             before = Past(*map(np.copy, past)) if step < 1 else None
             for span in spans:
@@ -190,7 +190,8 @@ def _forward(
             if before < 0 or graph.terminal[node]:
                 continue
             slope, curvature = twist.slope[layer, node], twist.curvature[layer, node]
-            log_total, mode = -np.inf, np.zeros(size)
+            log_total = -np.inf
+            mode: Floats = np.zeros(size)
             spread = np.zeros((size, size))
             for edge in edges[firsts[node] : firsts[node + 1]]:
                 parent, leaves, symbol = edge // 6, edge // 3 % 2, edge % 3
@@ -246,7 +247,8 @@ def _backward(
                 continue
             mean, covariance = past.mean[layer, node], past.covariance[layer, node]
             moved, onward, cross, y_mean, y_variance = _predicted(dynamics, layer, mean, covariance)
-            log_total, slope, bend = -np.inf, np.zeros(size), np.zeros((size, size))
+            log_total, bend = -np.inf, np.zeros((size, size))
+            slope: Floats = np.zeros(size)
             for edge in range(6):
                 leaves, symbol = edge // 3, edge % 3
                 child = graph.successors[node, leaves, symbol]

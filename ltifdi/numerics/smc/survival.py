@@ -1,12 +1,13 @@
 """Models of the paths that raise no alarm."""
 
 from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..gaussian.innovations import Innovations
-from ..logic import ABOVE, BELOW, INSIDE, Automaton, Ball, Box, ReflectedSum, SlidingCount
+from ..logic import ABOVE, BELOW, INSIDE, Ball, Box, ReflectedSum, SlidingCount
 from .model import DEAD, Dynamics, Graph, Model
 
 # Stands in for no noise at all, in deviations.
@@ -16,6 +17,7 @@ _CERTAIN = 1e-14
 def output_by_output(form: Innovations, region: Box | Ball, means: Floats) -> Dynamics:
     """Test each output in a step of its own. The later ones wait in the first states."""
     C, K, S, radius = form.C[None], form.K, form.S, 0.0
+    limits: Floats
     if isinstance(region, Box):
         limits = np.stack([(x - means) / form.units for x in (region.lower, region.upper)], axis=-1)
     else:
@@ -23,10 +25,11 @@ def output_by_output(form: Innovations, region: Box | Ball, means: Floats) -> Dy
     outputs, waiting = len(form.C), len(form.C) - 1
     size = max(waiting + len(form.A) + bool(radius), 1)
     own = slice(waiting, waiting + len(form.A))
-    A, c = np.tile(np.eye(size), (len(C), outputs, 1, 1)), np.zeros((len(C), outputs, size))
+    A: Floats = np.tile(np.eye(size), (len(C), outputs, 1, 1))
+    c: Floats = np.zeros((len(C), outputs, size))
     A[:, 0], c[:] = 0.0, np.eye(outputs, size, -1)
     A[:, 0, :waiting, own], A[:, 0, own, own], c[:, 0, own] = C[:, 1:], form.A, C[:, 0]
-    gains = np.zeros((len(K), outputs, size))
+    gains: Floats = np.zeros((len(K), outputs, size))
     gains[..., :waiting], gains[..., own] = S[:, 1:].mT, K.mT
     sigma = np.maximum(np.diagonal(S, axis1=1, axis2=2), _CERTAIN).flatten()
     A, c, gains = A.reshape(-1, size, size), c.reshape(-1, size), gains.reshape(-1, size)
@@ -51,7 +54,7 @@ def _toward_the_mean(form: Innovations, radius: float, means: Floats) -> tuple[F
 
 
 @singledispatch
-def survival_model(logic: Automaton, form: Innovations, means: Floats) -> Model:
+def survival_model(logic: Any, form: Innovations, means: Floats) -> Model:
     assert isinstance(logic.region, Box | Ball)
     dynamics = output_by_output(form, logic.region, means)
     return from_rest(dynamics, Graph.of(logic.signed_table, dynamics.c.shape[1]))

@@ -5,6 +5,8 @@ exactly ``k - 1`` more follow before the residual has forgotten it. The particle
 that for each ``k``, and a power of the count's transition matrix carries it over the window.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 from scipy.linalg import toeplitz
 from scipy.special import logsumexp
@@ -19,6 +21,9 @@ from ..problem import FirstPassage
 from .model import DEAD, Graph
 from .pilot import NAME, innovations_of, log_total, twisted
 from .survival import from_rest, output_by_output
+
+if TYPE_CHECKING:
+    from .particles import Sampler
 
 _LARGEST_TOTAL = 128
 _FEWEST_PARTICLES = 64
@@ -40,7 +45,7 @@ def solve(problem: FirstPassage, budget: Budget) -> Hazard | None:
     finite = np.isfinite(dynamics.limits[0])
     sides = [1] if mirrored else [side for side, kept in zip((-1, 1), finite, strict=True) if kept]
     cases = [(count, side) for count in range(1, total + 1) for side in sides]
-    samplers = []
+    samplers: list[Sampler] = []
     for count, side in reversed(cases):  # The largest first, since it may be refused.
         model = from_rest(dynamics, _burst(count, side, dynamics.c.shape[1]))
         if not (sampler := twisted(model, form, side, budget.part(4 / len(cases), 1.0))):

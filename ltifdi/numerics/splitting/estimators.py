@@ -71,7 +71,7 @@ def population(ladder: Ladder, budget: Budget) -> int:
     """Return the paths in a replicate: enough that its estimate is not too skewed."""
     fixed = ladder.work(0)
     affordable = (budget.work / LEAST_BATCHES - fixed) / (ladder.work(1) - fixed)
-    wanted = max(len(ladder.levels) * (24 if budget.rtol < 0.2 else 12), 256)
+    wanted: float = max(len(ladder.levels) * (24 if budget.rtol < 0.2 else 12), 256)
     wanted = max(
         wanted, min((4 if budget.rtol < 0.2 else 2) * fixed / (ladder.work(1) - fixed), 4096)
     )

@@ -71,6 +71,8 @@ def relaxations(
     else:
         ways = [(mean, 1, logic.surrounds(mean))]
         ways += [] if logic.monotone else [(quiet, -1, False)]
-    work, overhead = 15 + mean.size * 0.2 + length * logic.cost, length * logic.overhead + 3e4
+    # Paths of one length run side by side, which halves the logic's usual work.
+    work = 15 + mean.size * 0.1 + length * (logic.cost - 0.5)
+    overhead = length * logic.overhead + 3e4
     for centre, direction, nested in ways:
         yield Event(simulator, test, centre, direction, nested and logic.monotone, work, overhead)

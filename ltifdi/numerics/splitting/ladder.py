@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..montecarlo.driver import Budget
-from ..montecarlo.replicates import stop_if_abandoned
+from ..montecarlo.replicates import stop_if_abandoned, systematic
 from .events import Event
 from .moves import accept, propose
 
@@ -45,7 +45,7 @@ class Ladder:
     def work(self, count: int) -> float:
         event = self.event
         tests = MOVES + 1 + (not event.nested) if self.nested else 4 * MOVES
-        fresh = len(event.centre) * event.simulator.cost + len(event.mean) * (1 + 0.3 * MOVES)
+        fresh = 0.7 * len(event.centre) * event.simulator.cost + 0.25 * MOVES * len(event.mean)
         rung = count * (fresh + tests * event.test_work) + tests * event.test_overhead
         return len(self.levels) * rung
 
@@ -71,7 +71,7 @@ class Ladder:
             if not weights.any():
                 return -np.inf, error, paths
             log_estimate += np.log(weights.mean())
-            parents = _resampled(weights, rng)
+            parents = systematic(np.cumsum(weights), count, rng)
             paths, rungs = paths.take(parents, axis=1), rungs[parents]
             fresh = event.noise(count + moves, rng)
             for turn in range(moves):
@@ -107,11 +107,12 @@ def pilot(event: Event, budget: Budget, log_enough: float = -np.inf) -> Ladder |
     paths = event.noise(_PILOT_PATHS, rng) + event.mean[:, None]
     if (level := _likely_level(event, paths)) is None:
         return None
-    levels, sizes, log_probability, size, stride = [], [], 0.0, 0.8, level / 8
+    levels: list[float] = []
+    sizes, log_probability, size, stride = [], 0.0, 0.8, level / 8
     passing, nested = event.holds(paths, level), True
     while passing.any():
         log_probability += np.log(passing.mean())
-        paths = paths.take(_resampled(passing, rng), axis=1)
+        paths = paths.take(systematic(np.cumsum(passing), _PILOT_PATHS, rng), axis=1)
         fresh = event.noise(_PILOT_PATHS + MOVES, rng)
         for turn in range(MOVES):
             accepted = _move(event, paths, level, fresh, turn, size)
@@ -153,13 +154,6 @@ def _next_level(
         if share > 0.7 * _PASSING and (share < 1.3 * _PASSING or not lower):
             break
     return lower, stride, passing
-
-
-def _resampled(weights: Ints | Bools, rng: np.random.Generator) -> Ints:
-    """Resample systematically."""
-    totals = np.cumsum(weights)
-    points = (np.arange(len(weights)) + rng.random()) * (totals[-1] / len(weights))
-    return np.searchsorted(totals[:-1], points, side="right")
 
 
 def _move(

@@ -15,6 +15,7 @@ from scipy.special import logsumexp
 from ...arrays import Floats, Ints
 from ...gaussian.totals import Stretches, Totals
 from ...montecarlo.intervals import Window
+from ...montecarlo.replicates import systematic
 from .standings import Standing, Table
 from .walks import Walks, soft_count
 
@@ -69,8 +70,7 @@ class Mixture:
 
     def choose(self, count: int, rng: np.random.Generator) -> Pushes:
         """Draw components, in random order, and the total that each is to have."""
-        points = (np.arange(count) + rng.random()) * (self.running[-1] / count)
-        drawn = np.searchsorted(self.running[:-1], points, side="right")
+        drawn = systematic(self.running, count, rng)
         side, places = np.divmod(drawn, self.chances.shape[1])
         first, end, many = self.table.entries(places)
         shift = rng.integers(many)
