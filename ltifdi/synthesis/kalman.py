@@ -13,6 +13,7 @@ from ..numerics.arrays import Floats
 from ..numerics.linear import Linear
 from ..residuals import validation
 from ..residuals.model import Residual
+from ..residuals.sampling import sample_noise
 from ..residuals.validation import Signal
 from .loop import Filter
 from .plant import Labels, Model, Plant, named, require_like, with_output_inputs
@@ -79,8 +80,9 @@ def kalman_residual(
         With one output ``innovation_<output>`` for each sensor, and the fault inputs
         ``actuator_<input>`` and ``sensor_<output>``. Its noise inputs are
         ``process_noise_<input>`` and ``noise_<output>``. For a continuous plant they are the means
-        over a sample, and ``process_noise[i]`` is what varies within it. It also has `filter` and
-        `on`, as a `ResidualGenerator` does.
+        over a sample, and ``process_noise[i]`` is what varies within it. Their number depends on
+        the plant, so give a fault by its label. It also has `filter` and `on`, as a
+        `ResidualGenerator` does.
 
     Examples
     --------
@@ -104,8 +106,10 @@ def kalman_residual(
         plant, unknown, block_diag(process @ process.T, sensors @ sensors.T), dt
     )
     if dt is not None and model.dt == 0:
-        # Programs may name any of the inputs process_noise[i], one for each state and output.
-        model = model.sampled(dt, stem="process_noise", least=len(model.system.A) + len(outputs))
+        # Programs may give a fault by its index, so the process noise keeps its number of inputs.
+        driven = from_inputs(model.system, slice(noisy))
+        sampled = sample_noise(driven._replace(B=driven.B @ process, D=driven.D @ process), dt)
+        model = model.sampled(dt, stem="process_noise", least=sampled.D.shape[1] - noisy)
         process, sensors = process / np.sqrt(dt), sensors / np.sqrt(dt)
 
     A, B, C, D = model.system

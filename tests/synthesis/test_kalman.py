@@ -58,15 +58,11 @@ def test_continuous_integrator_has_the_closed_form_variance():
     assert residual.variance == pytest.approx(r + (q + np.sqrt(q**2 + 4 * q * r)) / 2, rel=1e-9)
 
 
-def test_noise_of_a_continuous_plant_keeps_its_labels_beside_the_released_ones():
+def test_noise_of_a_continuous_plant_keeps_its_labels_and_the_faults_their_indices():
     plant = ct.ss(-1, [[1, 2]], 1, 0, inputs=["valve", "gust"], outputs="y")
     residual = fdi.kalman_residual(plant, process_cov=1, sensor_cov=1, disturbances="gust", dt=0.1)
-    assert residual.noise == (
-        "process_noise_gust",
-        "noise_y",
-        "process_noise[0]",
-        "process_noise[1]",
-    )
+    assert residual.noise == ("process_noise_gust", "noise_y", "process_noise[0]")
+    assert residual.sys.input_labels[3:] == ["actuator_valve", "sensor_y"]
     gust, valve = (residual.sys[0, label](1j) for label in ("process_noise_gust", "actuator_valve"))
     assert gust == pytest.approx(2 * valve)
     assert residual.on(plant).variance == pytest.approx(residual.variance, rel=1e-10)
