@@ -18,7 +18,7 @@ from tests.numerics.problems import ORDINARY, half_width, holds, solve_ordinary
 RELEASE = "650d386"
 CHECKOUT = Path(__file__).parents[2]
 # The release is stopped after so many processor seconds, which understates the ratio.
-PATIENCE = 90
+PATIENCE = 60
 
 
 def timed(index, rtol):

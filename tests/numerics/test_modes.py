@@ -78,6 +78,33 @@ def test_second_burst_on_the_other_side_is_counted():
     assert holds(result, fdi.false_alarm(sys, rule, method="markov").probability)
 
 
+@pytest.mark.parametrize(("level", "limit", "down"), [(1.6, 25, 2), (2.5, 20, 1)])
+def test_smooth_crossing_to_the_other_limit_is_counted(level, limit, down):
+    sys, rule = resonance(0.78, 17.0), fdi.UpDownCounter(level, limit, down=down)
+    result = fdi.false_alarm(sys, rule, method="sampling", rtol=0.02)
+    assert result.estimator.startswith("sequential")
+    assert holds(result, fdi.false_alarm(sys, rule, method="markov").probability)
+
+
+def test_output_that_dies_out_on_the_ladder_is_allowed_for():
+    poles, limits = (0.92, -0.48), (4.712, 1.384)
+    sys, rule = ct.append(*map(unit_ar1, poles)), fdi.Consecutive(limits, 29)
+    with pytest.warns(fdi.AccuracyWarning):
+        result = fdi.false_alarm(sys, rule, rtol=0.1, effort=0.1, rng=1)
+    assert "lost output" in result.error_terms
+    assert holds(result, either_of_two(poles, limits, 29, 29, HOUR))
+
+
+def test_miss_of_a_very_slow_residual_keeps_its_exponential_tail():
+    arguments = unit_ar1(0.9999), 5.0, fdi.Fault(None, 9.0)
+    truth = fdi.missed_detection(*arguments, steps=50).probability
+    runs = [
+        fdi.missed_detection(*arguments, steps=50, method="sampling", rtol=0.1, rng=seed)
+        for seed in range(10)
+    ]
+    assert np.median([run.probability for run in runs]) == pytest.approx(truth, rel=0.01)
+
+
 def test_miss_by_a_late_zero_crossing_is_found():
     # Raising the limit hides the crests, which is another mode and a thousand times rarer.
     fault = fdi.Fault.sinusoid(None, 11.11, 3)

@@ -104,7 +104,9 @@ def _strata(
     firsts, copies = open_sides[: 2 - mirrored], 1 + mirrored
 
     def fitted(sides: Sides, majority: int = 0) -> _Stratum | None:
-        model = _model(problem, form, box, steady, sides, gaps)
+        # A twist that cannot tell a gap from a dip takes every change of side for a jump.
+        told = _LONGEST_GAP if sides and len(sides) > 1 else gaps
+        model = _model(problem, form, box, steady, sides, told)
         sampler = model and twisted(model, form, majority, budget)
         return _Stratum(sampler, majority) if sampler else None
 
@@ -115,7 +117,7 @@ def _strata(
         tried = [fitted(None, 1 if x[0] == ABOVE else -1) if free else fitted(x) for x in orders]
         if len(new := list(filter(None, tried))) < len(tried):
             return None
-        added = logsumexp([stratum.sampler.log_expected for stratum in new])
+        added = logsumexp([_log_size(stratum.sampler, budget) for stratum in new])
         before = logsumexp([-np.inf, *(stratum.sampler.log_expected for stratum in strata)])
         if changes and (left_out := _ROUGH * np.exp(min(added - before, 0.0))) < budget.negligible:
             return strata, copies, left_out
@@ -128,6 +130,15 @@ def _strata(
         if free or len(open_sides) == 1:
             return strata, copies, 0.0
     return None
+
+
+def _log_size(sampler: "Sampler", budget: Budget) -> float:
+    """Return the twist's own estimate or a pilot's, since a poor twist can be far too low."""
+    if sampler.log_expected == -np.inf:
+        return -np.inf
+    ended, moves = sampler.run(256, budget.generator())
+    budget.spend(moves * sampler.move_work)
+    return max(sampler.log_expected, log_total(ended.logs))
 
 
 def _changes_side_freely(problem: FirstPassage, box: Box) -> bool:

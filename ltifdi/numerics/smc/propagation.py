@@ -29,7 +29,8 @@ from .arithmetic import (
 from .model import DEAD, Dynamics, Graph, Model, Twist
 
 # A cut-off Gaussian has an exponential tail, which a twist as tight as its variance would starve.
-SOFTENING = 0.6
+# On a slow residual EP is tighter still, since it counts nearly the same limit at every sample.
+SOFTENING = 0.25
 # Added to the variance of every tested scalar, so that no edge is impossible to the twist.
 _JITTER = 1e-9
 # The work between two looks at Ctrl-C, in nodes.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..hazard import Hazard
-from ..logic import INSIDE, Logic
+from ..logic import INSIDE, Box, Logic
 from ..montecarlo.driver import LEAST_BATCHES, SAMPLING, TRUNCATION, Budget, Estimator, estimate
 from ..montecarlo.episodes import Episodes, window_for
 from ..montecarlo.intervals import WeightedAlarms, Window, weighted_survival
@@ -22,6 +22,7 @@ from .ladder import Ladder, pilot
 NAME = "multilevel splitting"
 # The most samples, times outputs, in one path.
 LONGEST = 2**14
+_LOST = "lost output"
 
 
 def solve(problem: FirstPassage, budget: Budget) -> Hazard | None:
@@ -124,11 +125,9 @@ def _survival(problem: FirstPassage, budget: Budget) -> Hazard | None:
     return replace(hazard, log_lower=limit.log_lower) if hazard else limit
 
 
-def _episodes(problem: FirstPassage, budget: Budget, shortest: int = 24) -> Hazard | None:
-    """Split on one episode. It is cut at a length that hardly any outlasts."""
-    logic: Any = problem.logic  # One that has episodes also has a region.
-    episode, length, longest = logic.episode()
-    length, longest, allowed = max(length, shortest), min(longest, problem.last), budget.work
+def _episode_test(logic: Any) -> Callable[[Samples], Bools]:
+    """Return the test for an episode from the first sample. A logic that has them has a region."""
+    episode = logic.episode()[0]
 
     def test(samples: Samples) -> Bools:
         begun = samples._replace(centre=samples.centre[:1], deviations=samples.deviations[:1])
@@ -137,6 +136,39 @@ def _episodes(problem: FirstPassage, budget: Budget, shortest: int = 24) -> Haza
         else:
             raised = alarmed(logic, samples) | alarmed(logic, samples.after(1))
         return raised & (symbols(logic.region, begun)[0] != INSIDE)
+
+    return test
+
+
+def _on_each_output(logic: Any) -> list[Logic]:
+    """Return copies of a counter on several outputs' limits, each of which heeds only one."""
+    if (box := logic.box) is None or not logic.monotone:
+        return []
+    heeded = np.eye(len(box.lower), dtype=bool)[np.isfinite(box.lower) | np.isfinite(box.upper)]
+    if len(heeded) < 2:
+        return []
+    limits = np.where(heeded, box.lower, -np.inf), np.where(heeded, box.upper, np.inf)
+    return [replace(logic, region=Box(*pair)) for pair in zip(*limits, strict=True)]
+
+
+def _allowing_for(alone: FirstPassage, length: int, hazard: Hazard, budget: Budget) -> Hazard:
+    """Add the upper limit for one output `alone`, unless a pilot finds it negligible."""
+    log_enough = hazard.log_value[-1] + np.log(budget.negligible / 100 / alone.last)
+    ladder = ladder_for(alone, length, _episode_test(alone.logic), budget, log_enough)
+    if ladder and ladder.log_probability < log_enough:
+        return hazard
+    added = (_episodes(alone, budget) or Hazard.unknown(len(alone.steps))).log_upper
+    share = np.exp(min(added[-1] - hazard.log_value[-1], 50.0)) / 2
+    terms = {**hazard.error_terms, _LOST: hazard.error_terms.get(_LOST, 0.0) + share}
+    return replace(hazard, log_upper=np.logaddexp(hazard.log_upper, added), error_terms=terms)
+
+
+def _episodes(problem: FirstPassage, budget: Budget, shortest: int = 24) -> Hazard | None:
+    """Split on one episode. It is cut at a length that hardly any outlasts."""
+    logic: Any = problem.logic
+    test, (_, length, longest) = _episode_test(logic), logic.episode()
+    length, longest, allowed = max(length, shortest), min(longest, problem.last), budget.work
+    singles, seen = _on_each_output(logic), []
 
     def copies(samples: Samples) -> tuple[Floats, Ints, Ints, np.ndarray]:
         """Return each episode's sign, its two alarms, and the memory of the copy that goes on."""
@@ -170,7 +202,8 @@ def _episodes(problem: FirstPassage, budget: Budget, shortest: int = 24) -> Haza
         weight = np.exp(log_estimate - ladder.log_probability)
         if not ladder.complete:  # Any episode on the last level might be an alarm.
             return np.append(weight * window.grid(problem.steps), 0.0)
-        signs, first, second, memory = copies(event.samples(paths))
+        signs, first, second, memory = copies(samples := event.samples(paths))
+        seen.append([weight > 0 and alarmed(single, samples).any() for single in singles])
         ends = Ends(paths[event.centre.size :].astype(float), memory, np.full(count, length))
         curve = episodes.probabilities(signs * weight / count, first, second, ends, rng)
         return np.append(curve, abs(curve[2]) * (cut_short(signs, first) + error))
@@ -182,6 +215,11 @@ def _episodes(problem: FirstPassage, budget: Budget, shortest: int = 24) -> Haza
     cut, sampling = (hazard.error_terms.get(name, 0.0) for name in (TRUNCATION, SAMPLING))
     if length < longest and cut > max(sampling / 2, 0.02) and budget.work > allowed / 2:
         return _episodes(problem, budget, 2 * length)  # The pilot overlooked the long episodes.
+    # An output that is rare on the middle rungs can matter on the last, and no scatter shows that.
+    for single, found in zip(singles, zip(*seen, strict=True), strict=False):
+        if np.mean(found) < 0.25 and np.isfinite(hazard.log_upper[-1]):
+            spare = replace(budget, rtol=0.3, work=allowed / 4)
+            hazard = _allowing_for(replace(problem, logic=single), length, hazard, spare)
     return hazard
 
 
