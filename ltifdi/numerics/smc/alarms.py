@@ -136,7 +136,7 @@ def _log_size(sampler: "Sampler", budget: Budget) -> float:
     """Return the twist's own estimate or a pilot's, since a poor twist can be far too low."""
     if sampler.log_expected == -np.inf:
         return -np.inf
-    ended, moves = sampler.run(256, budget.generator())
+    ended, moves = sampler.run(256, budget.generator(), most_moves=5e5)  # It may never end.
     budget.spend(moves * sampler.move_work)
     return max(sampler.log_expected, log_total(ended.logs))
 

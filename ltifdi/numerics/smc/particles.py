@@ -56,16 +56,19 @@ class Sampler:
         self.cumulative = np.cumsum(np.exp(logs - max(self.log_expected, -1e300)))
         self.move_work = 120 + 4 * size**2 + len(model.mean) ** 2 / 2
 
-    def run(self, count: int, rng: np.random.Generator) -> tuple[Particles, int]:
+    def run(
+        self, count: int, rng: np.random.Generator, most_moves: float = np.inf
+    ) -> tuple[Particles, int]:
         """Return the ended particles, whose weights add up to an unbiased estimate, and the moves.
 
-        The weights leave out the rewards, which only steer.
+        The weights leave out the rewards, which only steer. After `most_moves`, the particles that
+        still run are dropped, and the estimate is low.
         """
         dynamics, graph, twist = self.model.dynamics, self.model.graph, self.twist
         running, ended, moves = self._start(count, rng), [], 0
         # The log weight of one running particle, and that of all the ended ones.
         totals = np.array([self.log_expected - np.log(count), -np.inf])
-        while len(running.logs):
+        while len(running.logs) and moves < most_moves:
             stop_if_abandoned()
             running, done, made = _advance(dynamics, graph, twist, running, totals, count, rng)
             ended.append(done)

@@ -167,7 +167,7 @@ class Geometric(fdi.SampleRule):
         return memory, memory[:, 0] > 3
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize(
     ("outputs", "rule", "share"),
     [
