@@ -67,7 +67,7 @@ def _kalman(noise: Linear) -> tuple[Floats, Floats]:
 def _kalman_bucy(noise: Linear) -> Floats:
     """Return the continuous gain, by Cayley's transform, which keeps innovations white."""
     A, B, C, D = noise
-    shift = 2 * max(float(np.linalg.norm(A, 2)), 1.0)
+    shift = 2 * float(np.linalg.svdvals(A).max(initial=1.0))
     inverse, root = np.linalg.inv(shift * np.eye(len(A)) - A), np.sqrt(2 * shift)
     moved = 2 * shift * inverse - np.eye(len(A))
     gain, _ = _kalman(Linear(moved, root * inverse @ B, root * C @ inverse, D + C @ inverse @ B))

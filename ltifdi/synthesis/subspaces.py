@@ -92,7 +92,7 @@ class Balanced:
     @classmethod
     def in_units(cls, moves: Linear, discrete: bool, units: Floats, least_rate: float) -> Self:
         """Scale only time. The `A` of `moves` is that of the system, less ``I`` if `discrete`."""
-        rate = max(float(np.linalg.norm(moves.A, 2)), least_rate)
+        rate = float(np.linalg.svdvals(moves.A).max(initial=least_rate))
         return cls(moves._replace(A=moves.A / rate, B=moves.B / rate), discrete, rate, units)
 
     def restored(self, system: Linear) -> Linear:

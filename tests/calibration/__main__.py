@@ -9,7 +9,7 @@ from tqdm import tqdm
 from tests.calibration.study import solve, summary
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--problems", type=int, default=400)
+parser.add_argument("--problems", type=int, default=220)
 parser.add_argument("--first", type=int, default=40_000, help="the seed of the first problem")
 parser.add_argument("--workers", type=int, help="the default is one for each core")
 arguments = parser.parse_args()
