@@ -118,7 +118,7 @@ def physical_monitor(
     residual = Residual(
         ct.ss([], [], [], slope * np.array([[1, -1, 1, -1]]), **signals),
         faults=list(biases),
-        noise_cov=_variance("static_std_per_sample", static_std_per_sample),
+        noise_cov=noise_variance("static_std_per_sample", static_std_per_sample),
     )
     system = ct.nlsys(None, output, name="physical", **signals)
     return AirDataMonitor(trim, residual, system, _bias_faults(biases, lifetime))
@@ -209,9 +209,9 @@ def analytical_monitor(
         ct.ss(kept, [-gain * (pole * by_altitude + by_climb)], 1, [by_altitude], **signals),
         faults=list(biases),
         noise_cov=[
-            _variance("static_std_per_sample", static_std_per_sample),
-            _variance("total_std_per_sample", total_std_per_sample),
-            _variance("path_angle_std_per_sample_deg", path_angle_std_per_sample_deg)
+            noise_variance("static_std_per_sample", static_std_per_sample),
+            noise_variance("total_std_per_sample", total_std_per_sample),
+            noise_variance("path_angle_std_per_sample_deg", path_angle_std_per_sample_deg)
             * math.radians(1) ** 2,
         ],
         initial_cov=0.0 if start == "zero" else None,
@@ -264,7 +264,7 @@ def _error_jacobian(trim: Trim) -> tuple[Floats, Floats]:
     return pitot.altitude_jacobian(trim.static_pressure) * static, by_climb
 
 
-def _variance(name: str, deviation: float) -> float:
+def noise_variance(name: str, deviation: float) -> float:
     return non_negative_number(name, deviation) ** 2
 
 

@@ -9,6 +9,7 @@ from .._checks import non_negative_number, positive_number
 from ..residuals.model import Residual
 from . import pitot
 from .flight import Trim, check_trim
+from .monitors import noise_variance
 
 
 def physical_triplex(
@@ -54,7 +55,7 @@ def physical_triplex(
     ahead = math.copysign(
         slope * non_negative_number("static_tolerance", static_tolerance), trim.climb_rate
     )
-    variance = non_negative_number("static_std_per_sample", static_std_per_sample) ** 2
+    variance = noise_variance("static_std_per_sample", static_std_per_sample)
     return Residual(sys, faults=faults, noise_cov=variance, bias=[ahead, -ahead, -ahead])
 
 
@@ -125,6 +126,6 @@ def analytical_triplex(
     return Residual(
         washout.sample(dt),
         faults=faults,
-        noise_cov=non_negative_number("static_std_per_sample", static_std_per_sample) ** 2,
+        noise_cov=noise_variance("static_std_per_sample", static_std_per_sample),
         bias=[0.0, 0.0, -math.copysign(drift, trim.climb_rate) / pole],
     )

@@ -1,4 +1,4 @@
-"""The air-data envelope on all cores, the cost of a sweep itself, and reading logs."""
+"""The air-data envelope on all cores, and the cost of a sweep itself."""
 
 import os
 import tempfile
@@ -6,8 +6,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from scipy.signal import lfilter
 
 import ltifdi as fdi
 from ltifdi import airdata
@@ -56,19 +54,8 @@ def bookkeeping(points, folder):
     return Row(f"Sweep of {points:,} trivial points, with a checkpoint", measure(run, repeats=1))
 
 
-def log_rows(samples, folder):
-    values = lfilter([1, -0.5], [1, -0.95], np.random.default_rng(0).normal(size=samples))
-    table = pd.DataFrame({"time_s": np.arange(samples) / 100, "residual": values.round(5)})
-    table.to_csv(path := folder / "log.csv", index=False)
-    reading = measure(lambda: fdi.read_log(path), repeats=1)
-    peer = measure(lambda: pd.read_csv(path), memory=False).seconds
-    yield Row(f"read_log, {samples:,} rows", reading, "pandas.read_csv", peer)
-
-
 def rows():
     yield envelope()
     with tempfile.TemporaryDirectory() as folder:
         for points in (1_000, 10_000):
             yield bookkeeping(points, Path(folder))
-        for samples in (36_000, 360_000):
-            yield from log_rows(samples, Path(folder))
